@@ -80,24 +80,26 @@ class Importer:
         imported = Imported(take_ids(self.connection, job)[0])
         change = Change(self.connection, "import", subject)
         known_sources = self._sources()
+        source_id = ensure_source(self.connection, source)
         self.connection.execute(
             insert(job).values(
                 import_id=imported.import_id,
                 change_id=change.change_id,
-                source_id=ensure_source(self.connection, source),
+                source_id=source_id,
                 format=format_name,
                 sha256=digest,
                 options=json.dumps(options or {}),
             )
         )
         with writing_behind(self.connection):
-            rows = ImportRows(self.connection, self._store_files(imported.import_id, files), source)
+            file_ids = self._store_files(imported.import_id, files)
+            rows = ImportRows(self.connection, file_ids, source, source_id)
             label = f"Reading {files[0].name}"
             entry_ids, pick_ids = self._store_batches(rows, batches, imported, label)
         # A source has no file to lead to its import, so the log has to say what became of it.
-        for source_id, row in self._sources().items():
-            if row != known_sources.get(source_id):
-                change.log(schema.source, source_id, known_sources.get(source_id), row)
+        for row_id, row in self._sources().items():
+            if row != known_sources.get(row_id):
+                change.log(schema.source, row_id, known_sources.get(row_id), row)
         self._done.append((imported, entry_ids, pick_ids))
         return imported
 
@@ -128,6 +130,7 @@ class Importer:
                 "encoding": file.encoding,
             }
             self.connection.execute(insert(schema.import_file), row)
+        for file_id, file in zip(ids, files, strict=True):
             store_original(self.connection, file_id, file)
         return {file.name: file_id for file_id, file in zip(ids, files, strict=True)}
 
@@ -159,6 +162,7 @@ class Importer:
         imported.stations = stations.count
         entry_ids = [stored.entry_id for stored in entries.values()]
         self._stale.entries.update(entry_ids)
+        self._stale.first_new_pick_id = self._stale.first_new_pick_id or picks.first_id or None
         self._stale.station_codes |= stations.codes
         self._stale.provinces |= imported.regionalizations > 0
         self._stale.unassociated |= picks.unassociated > 0

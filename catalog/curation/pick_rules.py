@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from catalog.curation.grouping import groups
 from catalog.curation.phases import PLAIN, WAVES, head_wave_first, naming_fault
 
 DUPLICATE_S = 0.1
@@ -28,7 +29,7 @@ def judge(picks: pd.DataFrame) -> pd.DataFrame:
     name_index, names = pd.factorize(picks["phase"])
     spelled = np.array([*names, None], dtype=object)
     waves = np.array([WAVES.get(name, name) for name in spelled], dtype=object)
-    onset = picks.groupby(["event_id", "series", "station_code"], sort=False).ngroup().to_numpy()
+    onset = groups(picks["event_id"], picks["series"], picks["station_code"]).of_row
     onset = onset * len(spelled) + pd.factorize(waves, use_na_sentinel=False)[0][name_index]
     time_us = picks["time_us"].to_numpy(np.int64)
     plain = np.isin(spelled, PLAIN)[name_index]

@@ -4,10 +4,13 @@ A code is not an identity, so candidates are ranked by namespace and epoch, and 
 the distance and azimuth that the bulletin itself gives.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from catalog.geo.arrays import Floats, Indices, expand
 from catalog.geo.distance import KM_PER_DEGREE, arc_degrees, arc_destination
 from ingest.records import FDSN, LOCAL, REGISTRY
 
@@ -27,6 +30,21 @@ UNKNOWN = "station position unknown"
 AMBIGUOUS = "several stations have this code"
 
 
+class _Pairs(NamedTuple):
+    """Each site with each listed station of its code, as rows of the two frames, in order."""
+
+    sites: pd.DataFrame
+    stations: pd.DataFrame
+    site: Indices
+    station: Indices
+
+    def of_site(self, *names: str) -> list[Floats]:
+        return [values[self.site] for values in _floats(self.sites, *names)]
+
+    def of_station(self, *names: str) -> list[Floats]:
+        return [values[self.station] for values in _floats(self.stations, *names)]
+
+
 def resolve(sites: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
     """Place each site: a code as one bulletin uses it for one event.
 
@@ -39,97 +57,111 @@ def resolve(sites: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
     Where a station has a ``printed_latitude`` and ``printed_longitude``, the bulletin is checked
     against those: it may have counted from the position that a curator has since corrected.
     """
-    sites = sites.reset_index(drop=True)
-    pairs = sites.reset_index(names="site").merge(
-        stations.reset_index(drop=True).reset_index(names="position"),
-        left_on="station_code",
-        right_on="code",
-        suffixes=("", "_listed"),
+    best, ambiguous = _choose(_pairs(sites, stations))
+    latitude, longitude = (
+        np.append(values, np.nan)[best] for values in _floats(stations, "latitude", "longitude")
     )
-    best, ambiguous = _choose(pairs)
-    best = best.set_index("site").reindex(sites.index)
-    latitude, longitude = (values.copy() for values in _floats(best, "latitude", "longitude"))
     inferred = np.isnan(latitude) & sites["own_origin"].to_numpy(bool)
+    stated = "origin_latitude", "origin_longitude", "reported_azimuth_deg", "reported_distance_deg"
     latitude[inferred], longitude[inferred] = arc_destination(
-        *_floats(sites[inferred], "origin_latitude", "origin_longitude"),
-        *_floats(sites[inferred], "reported_azimuth_deg", "reported_distance_deg"),
+        *(values[inferred] for values in _floats(sites, *stated))
     )
-    placed = pd.DataFrame(
+    fault = np.where(np.isnan(latitude), np.where(ambiguous, 2, 1), 0)
+    return pd.DataFrame(
         {
-            "station_id": best["station_id"].astype("Int64"),
+            "station_id": stations["station_id"].astype("Int64").array.take(best, allow_fill=True),
             "station_latitude": latitude,
             "station_longitude": longitude,
+            "fault": pd.Series(np.array([None, UNKNOWN, AMBIGUOUS])[fault], dtype=object),
         }
     )
-    unplaced = np.where(sites.index.isin(ambiguous), AMBIGUOUS, UNKNOWN)
-    placed["fault"] = pd.Series(unplaced, dtype=object).where(
-        placed["station_latitude"].isna(), None
-    )
-    return placed
 
 
-def _floats(frame: pd.DataFrame, *names: str) -> list[NDArray[np.float64]]:
+def _floats(frame: pd.DataFrame, *names: str) -> list[Floats]:
     return [frame[name].to_numpy(np.float64, na_value=np.nan) for name in names]
 
 
-def _true(condition: "pd.Series[bool]") -> NDArray[np.bool_]:
-    return condition.to_numpy(bool, na_value=False)
+def _coded(own: "pd.Series[str]", listed: "pd.Series[str]") -> tuple[Indices, Indices, pd.Index]:
+    """Two columns as positions among their distinct values, with -1 for a missing one."""
+    codes, distinct = pd.factorize(pd.concat([own, listed]))
+    return codes[: len(own)], codes[len(own) :], distinct
 
 
-def _tier(pairs: pd.DataFrame) -> NDArray[np.int64]:
+def _pairs(sites: pd.DataFrame, stations: pd.DataFrame) -> _Pairs:
+    wanted, listed, codes = _coded(sites["station_code"], stations["code"])
+    counts = np.bincount(listed, minlength=len(codes))
+    site, rank = expand(counts[wanted])
+    first = np.cumsum(counts) - counts
+    station = np.argsort(listed, kind="stable")[first[wanted[site]] + rank]
+    return _Pairs(sites, stations, site, station)
+
+
+def _tier(pairs: _Pairs) -> NDArray[np.int64]:
     """How surely the pick's author meant this list; lower is surer."""
-    namespace = pairs["namespace"].fillna(REGISTRY)
-    same_namespace = _true(namespace == pairs["namespace_listed"])
-    both_open = _true(namespace.isin(_OPEN) & pairs["namespace_listed"].isin(_OPEN))
-    alias = _true(pairs["alias"])
+    sites, stations, site, station = pairs
+    own, listed, namespaces = _coded(sites["namespace"].fillna(REGISTRY), stations["namespace"])
+    own, listed, is_open = own[site], listed[station], namespaces.isin(_OPEN)
+    same_namespace, both_open = own == listed, is_open[own] & is_open[listed]
+    own, listed, _ = _coded(sites["network"], stations["network"])
+    own, listed = own[site], listed[station]
+    networked = (own >= 0) & (listed >= 0)
+    alias = stations["alias"].to_numpy(bool)[station]
     tiers = [
-        (_true(pairs["network"] != pairs["network_listed"]), _NEEDS_CONFIRMING),
+        (networked & (own != listed), _NEEDS_CONFIRMING),
         (alias & (same_namespace | both_open), 4),
         (alias, _NEEDS_CONFIRMING),
-        (_true(pairs["import_id"] == pairs["import_id_listed"]), 0),
-        (_true(pairs["network"] == pairs["network_listed"]) & (same_namespace | both_open), 1),
+        (pairs.of_site("import_id")[0] == pairs.of_station("import_id")[0], 0),
+        (networked & (same_namespace | both_open), 1),
         (same_namespace, 2),
         (both_open, 3),
     ]
     return np.select([where for where, _ in tiers], [tier for _, tier in tiers], _NEEDS_CONFIRMING)
 
 
-def _choose(pairs: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[np.int64]]:
-    """The best candidate of each site, and the sites whose best candidates lie far apart."""
-    prefix = "printed_" if "printed_latitude" in pairs else ""
+def _outside_epoch(pairs: _Pairs) -> NDArray[np.bool_]:
+    ever = np.iinfo(np.int64)
+    time_us = pairs.sites["time_us"].to_numpy(np.int64)[pairs.site]
+    start_us = pairs.stations["start_us"].to_numpy(np.int64, na_value=ever.min)[pairs.station]
+    end_us = pairs.stations["end_us"].to_numpy(np.int64, na_value=ever.max)[pairs.station]
+    return np.asarray((time_us < start_us) | (time_us > end_us))
+
+
+def _ranks(pairs: _Pairs) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+    """Which pairs are possible, and rows of ranks: weightiest first, and lower is better."""
+    prefix = "printed_" if "printed_latitude" in pairs.stations else ""
     arc, azimuth = arc_degrees(
-        *_floats(pairs, "origin_latitude", "origin_longitude"),
-        *_floats(pairs, f"{prefix}latitude", f"{prefix}longitude"),
+        *pairs.of_site("origin_latitude", "origin_longitude"),
+        *pairs.of_station(f"{prefix}latitude", f"{prefix}longitude"),
     )
-    reported_arc, reported_azimuth = _floats(pairs, "reported_distance_deg", "reported_azimuth_deg")
+    reported_arc, reported_azimuth = pairs.of_site("reported_distance_deg", "reported_azimuth_deg")
     along_km = np.abs(arc - reported_arc) * KM_PER_DEGREE
     turn = np.radians(np.abs((azimuth - reported_azimuth + 180) % 360 - 180))
     across_km = np.degrees(turn * np.sin(np.radians(arc))) * KM_PER_DEGREE
-    base_km = TOLERANCE_KM + _OTHER_ORIGIN_KM * ~_true(pairs["own_origin"])
+    base_km = TOLERANCE_KM + _OTHER_ORIGIN_KM * (1 - pairs.of_site("own_origin")[0])
     contradicted = along_km > base_km + _DISTANCE_SHARE * arc * KM_PER_DEGREE
     confirmed = ~contradicted & (across_km <= base_km + _AZIMUTH_SHARE * arc * KM_PER_DEGREE)
     tier = _tier(pairs)
-    outside_epoch = _true(pairs["time_us"] < pairs["start_us"]) | _true(
-        pairs["time_us"] > pairs["end_us"]
-    )
-    ranked = pd.DataFrame(
-        {
-            "site": pairs["site"],
-            "unconfirmed": ~confirmed,
-            "tier": tier,
-            "outside_epoch": outside_epoch,
-            "misfit": np.nan_to_num(np.hypot(along_km, np.nan_to_num(across_km))) // _SAME_PLACE_KM,
-            **{name: pairs[name] for name in ("position", "station_id", "latitude", "longitude")},
-        }
-    )[~contradicted & (confirmed | (tier < _NEEDS_CONFIRMING))]
-    rank = ["site", "unconfirmed", "tier", "outside_epoch", "misfit"]
-    ranked = ranked.sort_values([*rank, "position"])
-    best = ranked.drop_duplicates("site")
-    tied = ranked[ranked.duplicated("site") & ranked["unconfirmed"]].merge(
-        best, on=rank, suffixes=("", "_best")
-    )
-    apart, _ = arc_degrees(
-        *_floats(tied, "latitude", "longitude", "latitude_best", "longitude_best")
-    )
-    ambiguous = tied["site"].to_numpy(np.int64)[apart * KM_PER_DEGREE > _SAME_PLACE_KM]
-    return best[~best["site"].isin(ambiguous)], ambiguous
+    misfit = np.nan_to_num(np.hypot(along_km, np.nan_to_num(across_km))) / _SAME_PLACE_KM
+    ranks = np.array([~confirmed, tier, _outside_epoch(pairs), misfit.astype(np.int64)])
+    return ~contradicted & (confirmed | (tier < _NEEDS_CONFIRMING)), ranks
+
+
+def _choose(pairs: _Pairs) -> tuple[Indices, NDArray[np.bool_]]:
+    """The row of each site's station, or -1; and which sites' best candidates lie far apart."""
+    possible, ranks = _ranks(pairs)
+    kept = np.flatnonzero(possible)
+    for rank in ranks:
+        lowest = np.full(len(pairs.sites), np.iinfo(np.int64).max)
+        np.minimum.at(lowest, pairs.site[kept], rank[kept])
+        kept = kept[rank[kept] == lowest[pairs.site[kept]]]
+    site, station, unconfirmed = pairs.site[kept], pairs.station[kept], ranks[0, kept] > 0
+    first = np.diff(site, prepend=-1) > 0
+    best = np.full(len(pairs.sites), -1)
+    best[site[first]] = station[first]
+
+    tied = ~first & unconfirmed
+    places = np.array(_floats(pairs.stations, "latitude", "longitude"))
+    apart, _ = arc_degrees(*places[:, station[tied]], *places[:, best[site[tied]]])
+    ambiguous = np.zeros(len(best), dtype=bool)
+    ambiguous[site[tied][apart * KM_PER_DEGREE > _SAME_PLACE_KM]] = True
+    return np.where(ambiguous, -1, best), ambiguous

@@ -108,9 +108,9 @@ def _checked_against_event(connection: Connection, event_ids: pd.Series) -> list
 
 def _placed_blind(connection: Connection, event_ids: list[int]) -> pd.DataFrame:
     """What the view would hold for these events if they had no position."""
-    picks = load_picks(connection, pd.DataFrame({"event_id": event_ids}))
-    picks = picks.assign(latitude=np.nan, longitude=np.nan, depth_km=np.nan, distance_km=np.nan)
-    picks = picks.assign(**Sites(connection, picks).placed())
+    picks = load_picks(connection, event_ids)
+    picks = picks.assign(depth_km=np.nan, distance_km=np.nan)
+    picks = picks.assign(**Sites(connection, picks).placed(np.nan, np.nan))
     picks["replaced"] = repeated_picks(connection, picks, event_ids)
     picks = picks[judge(picks)["reason"].isna()]
     picks = picks.assign(station=picks["station_code"], station_inferred=picks["station_id"].isna())

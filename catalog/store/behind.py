@@ -1,5 +1,6 @@
 """Bulk writes on a second thread, so that the database works while the caller computes."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -7,12 +8,15 @@ from contextlib import contextmanager
 from sqlalchemy import Connection, event
 
 _KEY = "writer behind"
+# A caller that is this far ahead waits, so that memory stays bounded.
+_MOST_QUEUED = 24
 
 
 class _Writer:
     def __init__(self) -> None:
         self.thread = ThreadPoolExecutor(1, "gtcat-writer")
-        self.queued: list[Future[None]] = []
+        self.queued: deque[Future[None]] = deque()
+        self.next_ids: dict[str, int] = {}
         self.stopped = False
 
     def run(self, write: Callable[[], None]) -> None:
@@ -24,15 +28,14 @@ class _Writer:
                 self.stopped = True
                 raise
 
-    def wait(self, *_statement: object) -> None:
-        queued, self.queued = self.queued, []
-        for write in queued:
-            write.result()
+    def wait(self, *_statement: object, leaving: int = 0) -> None:
+        while len(self.queued) > leaving:
+            self.queued.popleft().result()
 
 
 @contextmanager
 def writing_behind(connection: Connection) -> Iterator[None]:
-    """Inside this block, `submit` returns at once, and the writes run in order.
+    """Inside this block, `submit` only queues a write, and the writes run in order.
 
     Any other statement waits for them and raises their error, and so does the end of the block.
     The two threads therefore never use the connection together.
@@ -60,3 +63,10 @@ def submit(connection: Connection, write: Callable[[], None]) -> None:
         write()
     else:
         writer.queued.append(writer.thread.submit(writer.run, write))
+        writer.wait(leaving=_MOST_QUEUED)
+
+
+def known_ids(connection: Connection) -> dict[str, int]:
+    """Where to keep each table's next id until the block ends, since reading it would wait."""
+    writer: _Writer | None = connection.info.get(_KEY)
+    return {} if writer is None else writer.next_ids

@@ -3,7 +3,7 @@
 import io
 import math
 import sqlite3
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,14 +19,15 @@ from catalog.store.frames import arrow_type
 
 _ROWS_AT_ONCE = 20_000
 # The driver takes the interpreter's lock back after each statement, so long ones wait less.
-_STATEMENT_ROWS = (1000, 25, 1)
+_STATEMENT_ROWS = (2000, 400, 50)
 
 
 def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
     """Insert mappings. A column that a row lacks is null, and keys of no column are ignored."""
     if rows:
-        types = pa.schema({column.name: arrow_type(column.type) for column in table.columns})
-        insert_columns(connection, table, pa.Table.from_pylist(rows, schema=types))
+        given = set().union(*rows)
+        row = pa.struct({c.name: arrow_type(c.type) for c in table.columns if c.name in given})
+        insert_columns(connection, table, pa.Table.from_struct_array(pa.array(rows, row)))
 
 
 def insert_frame(connection: Connection, table: Table, frame: pd.DataFrame) -> None:
@@ -43,9 +44,8 @@ def insert_columns(connection: Connection, table: Table, data: pa.Table) -> None
     """Insert an Arrow table whose columns are named as the table's; geometries are WKB."""
     quote = connection.dialect.identifier_preparer.quote
     driver: Any = connection.connection.driver_connection
-    write = _insert
-    if connection.dialect.name == "postgresql":
-        write = _copy
+    server = connection.dialect.name == "postgresql"
+    if server:
         # The server would hold every deferred check in memory until the commit.
         keys = table.foreign_key_constraints
         early = [quote(str(k.name)) for k in keys if k.deferrable and k.referred_table is not table]
@@ -56,35 +56,55 @@ def insert_columns(connection: Connection, table: Table, data: pa.Table) -> None
         part = data.slice(start, _ROWS_AT_ONCE)
         part = part.select([n for n in part.column_names if part[n].null_count < part.num_rows])
         target = f"{quote(table.name)} ({', '.join(map(quote, part.column_names))})"
-        submit(connection, partial(write, driver, target, part))
+        if server:
+            submit(connection, partial(_copy, driver, target, part))
+        else:
+            submit(connection, partial(_insert, driver, target, [*map(_bindable, part.columns)]))
 
 
-def _insert(driver: Any, target: str, data: pa.Table) -> None:
-    cells = np.empty((data.num_rows, data.num_columns), dtype=object)
-    for index, column in enumerate(data.columns):
-        cells[:, index] = _python_values(column)
-    row = f"({', '.join('?' * data.num_columns)})"
-    most = driver.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // data.num_columns
-    for rows in _STATEMENT_ROWS:
+def write_row(connection: Connection, statement: str, values: Callable[[], Sequence[Any]]) -> None:
+    """Run SQL with ``?`` marks in turn with the inserts; its values are made only then."""
+    driver: Any = connection.connection.driver_connection
+    if connection.dialect.name == "postgresql":
+        statement = statement.replace("?", "%s")
+    submit(connection, lambda: driver.execute(statement, values()))
+
+
+def _insert(driver: Any, target: str, columns: Sequence[NDArray[Any]]) -> None:
+    row = f"({', '.join('?' * len(columns))})"
+    most = driver.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // len(columns)
+    done, total = 0, len(columns[0])
+    while left := total - done:
         # A long statement is slow to compile, and repays that only if it runs a few times.
-        if rows == 1 or rows <= min(most, data.num_rows // 4):
-            whole = len(cells) - len(cells) % rows
-            values = cells[:whole].reshape(-1, rows * data.num_columns).tolist()
-            # A failure ends the whole transaction, so a statement need not undo itself.
-            statement = f"INSERT OR FAIL INTO {target} VALUES {', '.join([row] * rows)}"
-            driver.executemany(statement, values)
-            cells = cells[whole:]
+        fitting = (rows for rows in _STATEMENT_ROWS if rows <= min(left, total // 2, most))
+        rows = next(fitting, min(left, most))
+        starts = range(done, total - rows + 1, rows)
+        # A failure ends the whole transaction, so a statement need not undo itself.
+        statement = f"INSERT OR FAIL INTO {target} VALUES {', '.join([row] * rows)}"
+        driver.executemany(statement, _parameters(columns, starts))
+        done += len(starts) * rows
 
 
-def _python_values(column: pa.ChunkedArray) -> NDArray[Any]:
+def _parameters(columns: Sequence[NDArray[Any]], starts: range) -> Iterator[list[Any]]:
+    """Each statement's values, made just before it runs, while they fit the processor's cache."""
+    values: list[Any] = [None] * (starts.step * len(columns))
+    for start in starts:
+        for index, column in enumerate(columns):
+            values[index :: len(columns)] = column[start : start + starts.step].tolist()
+        yield values
+
+
+def _bindable(column: pa.ChunkedArray) -> NDArray[Any]:
     # The driver binds None and bool slowly; SQLite stores NaN as NULL, in a column of any type.
     if pa.types.is_boolean(column.type):
         column = column.cast(pa.int8())
-    if column.null_count == 0 or pa.types.is_floating(column.type):
+    whole = pa.types.is_integer(column.type) and column.null_count == 0
+    if whole or pa.types.is_floating(column.type):
         return np.asarray(column.to_numpy())
-    values = np.full(len(column), math.nan, dtype=object)
-    values[column.is_valid().to_numpy()] = column.drop_null().to_numpy()
-    return values
+    # One Python object for each distinct value.
+    coded = column.combine_chunks().dictionary_encode()
+    distinct = np.append(coded.dictionary.to_numpy(zero_copy_only=False).astype(object), math.nan)
+    return np.asarray(distinct[coded.indices.fill_null(-1).to_numpy()])
 
 
 def _copy(driver: Any, target: str, data: pa.Table) -> None:

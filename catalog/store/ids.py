@@ -1,21 +1,26 @@
 """Primary keys. An id is never given twice, so the history never points at the wrong row."""
 
-from sqlalchemy import Connection, Table, insert, select, update
+from sqlalchemy import Connection, Table, select
 
+from catalog.store.behind import known_ids
+from catalog.store.bulk import write_row
 from catalog.store.schema import counter
+
+_SET_NEXT = """
+    INSERT INTO counter (table_name, next_id) VALUES (?, ?)
+    ON CONFLICT (table_name) DO UPDATE SET next_id = excluded.next_id"""
 
 
 def take_ids(connection: Connection, table: Table, count: int = 1) -> range:
     """Reserve ``count`` consecutive ids of a table. The caller is the only writer."""
     if count == 0:
         return range(0)
-    own = counter.c.table_name == table.name
-    first = connection.scalar(select(counter.c.next_id).where(own))
-    if first is None:
-        first = 1
-        connection.execute(insert(counter).values(table_name=table.name, next_id=first + count))
-    else:
-        connection.execute(update(counter).where(own).values(next_id=first + count))
+    next_ids = known_ids(connection)
+    if not next_ids:
+        next_ids.update(connection.execute(select(*counter.c["table_name", "next_id"])).all())
+    first = next_ids.get(table.name, 1)
+    next_ids[table.name] = first + count
+    write_row(connection, _SET_NEXT, lambda: (table.name, first + count))
     return range(first, first + count)
 
 

@@ -1,25 +1,29 @@
 """The stored copies of imported files."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import pyarrow as pa
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, select
 
+from catalog.store.bulk import write_row
 from catalog.store.schema import import_chunk, import_file
 from ingest.files import InputFile, decoded_lines
 
 _CHUNK_BYTES = 4 << 20
 _CODEC = "zstd"
+_ADD_CHUNK = "INSERT INTO import_chunk (file_id, sequence, data) VALUES (?, ?, ?)"
 
 
 def store_original(connection: Connection, file_id: int, file: InputFile) -> None:
     """Keep a compressed copy of the file's content."""
     with file.open() as stream:
         for sequence, chunk in enumerate(iter(lambda: stream.read(_CHUNK_BYTES), b"")):
-            data = pa.compress(chunk, _CODEC, asbytes=True)
-            connection.execute(
-                insert(import_chunk), {"file_id": file_id, "sequence": sequence, "data": data}
-            )
+            write_row(connection, _ADD_CHUNK, partial(_chunk_row, file_id, sequence, chunk))
+
+
+def _chunk_row(file_id: int, sequence: int, chunk: bytes) -> tuple[int, int, bytes]:
+    return file_id, sequence, pa.compress(chunk, _CODEC, asbytes=True)
 
 
 def original_chunks(connection: Connection, file_id: int) -> Iterator[bytes]:

@@ -12,6 +12,8 @@ from sqlalchemy import Connection, delete, func, select
 from catalog.curation.derive.events import build_events
 from catalog.curation.derive.picks import Derived, EventPicks, build_unassociated
 from catalog.curation.derive.recent import RecentPicks
+from catalog.curation.derive.sites import StationLists
+from catalog.curation.evidence import gather
 from catalog.curation.matching.stored import rematch
 from catalog.progress import Progress, silent
 from catalog.store.behind import writing_behind
@@ -36,6 +38,8 @@ class Stale:
     provinces: bool = False
     unassociated: bool = False
     """Whether a pick without an event changed, or a pick gained or lost its event."""
+    first_new_pick_id: int | None = None
+    """Picks from this id on belong to ``entries``, or to no event."""
     recent: RecentPicks = field(default_factory=RecentPicks)
 
 
@@ -48,6 +52,9 @@ def refresh(connection: Connection, stale: Stale, progress: Progress = silent) -
         recorded = select(pick.c.entry_id).where(
             among(connection, pick.c.station_code, stale.station_codes)
         )
+        if stale.first_new_pick_id is not None:
+            # The sum keeps the query on the index of codes.
+            recorded = recorded.where(pick.c.pick_id + 0 < stale.first_new_pick_id)
         events = select(entry.c.event_id).where(entry.c.entry_id.in_(recorded))
         event_ids.update(connection.scalars(events))
     # Paths, shares and associations are deleted with their event.
@@ -78,16 +85,19 @@ def _build(
     ):
         counts.setdefault(event_id, [0, 0])[synthetic] += picks
     maps = load_maps(connection)
+    lists = StationLists(connection)
     done = 0
     waiting: Derived | None = None
     for part in _parts(counts):
-        events = build_events(connection, part, maps)
-        picks = EventPicks(connection, events, recent) if any(map(any, part.values())) else None
+        evidence = gather(connection, part)
+        has_picks = any(map(any, part.values()))
+        picks = EventPicks(connection, part, recent, lists) if has_picks else None
         # A read waits for all writes, so a part is stored only once the next has been read. The
         # database then writes it while that one is computed.
         if waiting is not None:
             waiting.store(connection)
-        waiting = None if picks is None else picks.derive(maps)
+        events = build_events(connection, evidence, part, maps)
+        waiting = None if picks is None else picks.derive(events, maps)
         done += len(part)
         progress("Placing events and picks", done, len(counts))
     if waiting is not None:

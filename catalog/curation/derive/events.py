@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from sqlalchemy import Connection
 
-from catalog.curation.evidence import Evidence, gather
+from catalog.curation.evidence import Evidence
 from catalog.errors import CatalogError
 from catalog.store.bulk import insert_frame, insert_rows
 from catalog.store.provinces import StoredMap
@@ -26,13 +26,13 @@ _FOR_PICKS = {
 
 
 def build_events(
-    connection: Connection, pick_counts: Mapping[int, Sequence[int]], maps: Sequence[StoredMap]
+    connection: Connection,
+    found: Mapping[int, Evidence],
+    pick_counts: Mapping[int, Sequence[int]],
+    maps: Sequence[StoredMap],
 ) -> pd.DataFrame:
     """Insert these events, given their real and synthetic pick counts; returns time and place."""
-    rows = [
-        _row(event_id, evidence, *pick_counts[event_id])
-        for event_id, evidence in sorted(gather(connection, pick_counts).items())
-    ]
+    rows = [_row(event_id, found[event_id], *pick_counts[event_id]) for event_id in sorted(found)]
     events = pd.DataFrame(rows, columns=list(_FOR_PICKS)).astype(_FOR_PICKS)
     placed = events.dropna(subset="latitude")
     latitude, longitude = placed["latitude"].to_numpy(), placed["longitude"].to_numpy()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from catalog.curation.grouping import groups
 from catalog.geo.arrays import Floats
 from catalog.geo.distance import distance_azimuth
 from catalog.geo.provinces import MAX_SHARE_KM, shares_in
@@ -20,8 +21,8 @@ _SHARE_DECIMALS = 6
 def paths_of(picks: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The paths of the placed picks, numbered from 0, and each pick's path_id and distance_km."""
     placed = picks.loc[picks["station_latitude"].notna(), list({*_IDENTITY, *_ENDS})]
-    index = placed.groupby(_IDENTITY, sort=False, dropna=False).ngroup().to_numpy()
-    paths = placed.iloc[np.unique(index, return_index=True)[1]].reset_index(drop=True)
+    index, first = groups(*(placed[name] for name in _IDENTITY))
+    paths = placed.iloc[first].reset_index(drop=True)
     paths["path_id"] = pd.array(np.arange(len(paths)), dtype="Int64")
     paths["distance_km"], paths["azimuth_deg"], paths["back_azimuth_deg"] = distance_azimuth(
         *paths[_ENDS].to_numpy(np.float64).T

@@ -1,6 +1,6 @@
 """Each pick's association with its event."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from sqlalchemy import Connection, delete, false, insert, literal, select
 
 from catalog.curation.derive.paths import paths_of, shares_of
 from catalog.curation.derive.recent import RecentPicks
-from catalog.curation.derive.sites import Sites
+from catalog.curation.derive.sites import Sites, StationLists
 from catalog.curation.pick_rules import judge
 from catalog.curation.repeats import repeated_picks
 from catalog.store.bulk import insert_frame
@@ -29,6 +29,7 @@ from catalog.store.schema import (
 
 # From an origin time known only to the minute, a travel time would be a guess.
 _TIMED_S = 1.0
+_PLACE = ["latitude", "longitude", "depth_km"]
 
 
 class Derived(NamedTuple):
@@ -47,25 +48,29 @@ class Derived(NamedTuple):
 
 
 class EventPicks:
-    """The picks of newly built events, with all else that `derive` needs of the catalog."""
+    """The picks of some events, with all else that `derive` needs of the catalog."""
 
-    def __init__(self, connection: Connection, events: pd.DataFrame, recent: RecentPicks) -> None:
-        picks = load_picks(connection, events, recent)
-        self._events = events.set_index("event_id").loc[picks["event_id"].to_numpy()]
-        for name in ("latitude", "longitude", "depth_km"):
-            picks[name] = self._events[name].to_numpy()
-        self._sites = Sites(connection, picks)
-        replaced = repeated_picks(connection, picks, events["event_id"].tolist())
-        self._picks = picks.assign(replaced=replaced)
+    def __init__(
+        self,
+        connection: Connection,
+        event_ids: Collection[int],
+        recent: RecentPicks,
+        lists: StationLists,
+    ) -> None:
+        self._picks = load_picks(connection, event_ids, recent)
+        self._sites = Sites(connection, self._picks, lists)
+        self._replaced = repeated_picks(connection, self._picks, event_ids)
 
-    def derive(self, maps: Sequence[StoredMap]) -> Derived:
-        """Compute the picks' paths, associations and shares."""
-        picks = self._picks.assign(**self._sites.placed())
+    def derive(self, events: pd.DataFrame, maps: Sequence[StoredMap]) -> Derived:
+        """Compute the picks' paths, associations and shares, from their events as now built."""
+        events = _rows_of(events.set_index("event_id"), self._picks["event_id"])
+        picks = self._picks.assign(**events[_PLACE], replaced=self._replaced)
+        picks = picks.assign(**self._sites.placed(*events[["latitude", "longitude"]].to_numpy().T))
         paths, own_path = paths_of(picks)
         picks = picks.assign(**own_path)
         picks = picks.assign(**judge(picks))
-        travel_us = picks["time_us"].to_numpy(np.int64) - self._events["time_us"].to_numpy()
-        timed = self._events["time_precision_s"].to_numpy() <= _TIMED_S
+        travel_us = picks["time_us"].to_numpy(np.int64) - events["time_us"].to_numpy()
+        timed = events["time_precision_s"].to_numpy() <= _TIMED_S
         picks["travel_time_s"] = np.where(timed, travel_us / 1e6, np.nan)
         picks["usable"] = picks["reason"].isna()
         return Derived(paths, picks, shares_of(paths, maps))
@@ -84,13 +89,13 @@ def build_unassociated(connection: Connection) -> None:
 
 
 def load_picks(
-    connection: Connection, events: pd.DataFrame, recent: RecentPicks | None = None
+    connection: Connection, event_ids: Collection[int], recent: RecentPicks | None = None
 ) -> pd.DataFrame:
     """The stored picks of these events, with what `Sites` and `judge` need of their files."""
     entries = read_frame(
         connection,
         select(*entry.c["entry_id", "event_id", "synthetic"]).where(
-            among(connection, entry.c.event_id, events["event_id"])
+            among(connection, entry.c.event_id, event_ids)
         ),
     ).set_index("entry_id")
     picks = (recent or RecentPicks()).of_entries(connection, entries.index)
@@ -103,10 +108,16 @@ def load_picks(
     ).set_index("file_id")
     files["content_rank"] = pd.factorize(files.pop("sha256"), sort=True)[0]
     picks = picks.assign(
-        **entries.loc[picks["entry_id"]].reset_index(drop=True),
-        **files.loc[picks["file_id"]].reset_index(drop=True),
+        **_rows_of(entries, picks["entry_id"]), **_rows_of(files, picks["file_id"])
     )
     # Each simulation is a series of its own; all real picks are one.
     picks["series"] = picks["import_id"].where(picks["synthetic"], 0)
     picks["order"] = picks["content_rank"] * len(picks) + picks.index
     return picks
+
+
+def _rows_of(frame: pd.DataFrame, ids: "pd.Series[int]") -> pd.DataFrame:
+    """The row of each id, all of which are in the frame's index."""
+    return (
+        frame.set_axis(frame.index.astype(np.int64)).loc[ids.to_numpy(np.int64)].set_axis(ids.index)
+    )

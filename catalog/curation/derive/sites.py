@@ -1,70 +1,98 @@
 """Finding the stations of stored picks."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, Table, false, select, true
 
+from catalog.curation.grouping import groups
 from catalog.curation.repeats import CorrectedStation, corrected_stations
 from catalog.curation.station_resolution import resolve
+from catalog.geo.arrays import Floats, Indices
 from catalog.store.frames import among, read_frame
 from catalog.store.schema import import_file, import_job, origin, station, station_alias
 
 _CODE = ["entry_id", "origin_id", "station_code", "namespace", "network", "station_id"]
 _REPORTED = ["reported_distance_deg", "reported_azimuth_deg"]
-_OF_SITE = [
-    *("station_code", "namespace", "network", "import_id", "time_us"),
-    *("origin_id", "latitude", "longitude"),
-]
+_OF_SITE = ["station_code", "namespace", "network", "import_id", "time_us", "origin_id"]
+
+
+class StationLists:
+    """The listed stations, each read once. None may change while this is in use."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self.fixes = corrected_stations(connection)
+        self._codes: set[str] = set()
+        self._listed: pd.DataFrame | None = None
+
+    def candidates(self, codes: Collection[str]) -> pd.DataFrame:
+        """The stations that these codes, or those asked for before, may mean."""
+        new = set(codes) - self._codes
+        if new or self._listed is None:
+            self._listed = pd.concat([self._listed, _candidates(self._connection, sorted(new))])
+            self._codes |= new
+        return _with_corrections(self._listed, self.fixes)
 
 
 class Sites:
     """The station codes of some picks, as each bulletin uses them, and their candidates."""
 
-    def __init__(self, connection: Connection, picks: pd.DataFrame) -> None:
+    def __init__(
+        self, connection: Connection, picks: pd.DataFrame, lists: StationLists | None = None
+    ) -> None:
+        lists = lists or StationLists(connection)
         self._picks = picks
         self._origins = _positions(connection, origin, picks["origin_id"])
-        fixes = corrected_stations(connection)
-        candidates = _candidates(connection, picks["station_code"].unique().tolist())
-        self._candidates = _with_corrections(candidates, fixes)
+        self._candidates = lists.candidates(picks["station_code"].unique().tolist())
         named = picks["station_id"].dropna()
-        if fixes:
-            stand_ins = {old: fix.current["station_id"] for old, fix in fixes.items()}
+        if lists.fixes:
+            stand_ins = {old: fix.current["station_id"] for old, fix in lists.fixes.items()}
             named = named.map(lambda old: stand_ins.get(old, old)).astype("Int64")
         self._named = named
         self._stations = _positions(connection, station, named)
 
-    def placed(self) -> pd.DataFrame:
-        """What `resolve` gives, for each pick; a pick that names its station keeps it."""
+    def placed(self, latitude: Floats | float, longitude: Floats | float) -> pd.DataFrame:
+        """What `resolve` gives for each pick, given its event's epicentre.
+
+        A pick that names its station keeps it.
+        """
         picks = self._picks
-        code = picks.groupby(_CODE, sort=False, dropna=False).ngroup()
+        code = groups(*(picks[name] for name in _CODE)).of_row
         # Bulletins often give the distance and azimuth on a station's first line only.
-        reported = picks[_REPORTED].fillna(picks[_REPORTED].groupby(code).transform("first"))
-        site = reported.assign(code=code).groupby(["code", *_REPORTED], sort=False, dropna=False)
-        site_index = site.ngroup().to_numpy()
-        first = np.unique(site_index, return_index=True)[1]
-        sites = picks[_OF_SITE].assign(**reported).iloc[first].reset_index(drop=True)
-        placed = resolve(_with_origins(sites, self._origins), self._candidates)
-        placed = placed.iloc[site_index].set_axis(picks.index)
+        reported = {name: _filled(picks[name].to_numpy(), code) for name in _REPORTED}
+        site, first = groups(code, *reported.values())
+        sites = picks[_OF_SITE].assign(**reported, latitude=latitude, longitude=longitude)
+        placed = resolve(_with_origins(sites.iloc[first], self._origins), self._candidates)
+        placed = placed.iloc[site].set_axis(picks.index)
         if len(rows := self._named.index):
-            positions = self._stations.set_index("station_id").loc[self._named]
+            positions = self._stations.loc[self._named]
             placed.loc[rows, "station_id"] = self._named
             placed.loc[rows, ["station_latitude", "station_longitude"]] = positions.to_numpy()
             placed.loc[rows, "fault"] = None
         return placed
 
 
+def _filled(values: Floats, group: Indices) -> Floats:
+    """The values, with each missing one replaced by the first that its group has."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    return np.where(missing, pd.Series(values).groupby(group).transform("first"), values)
+
+
 def _positions(connection: Connection, table: Table, ids: "pd.Series[int]") -> pd.DataFrame:
     (key,) = table.primary_key
     query = select(key, *table.c["latitude", "longitude"])
-    return read_frame(connection, query.where(among(connection, key, ids.dropna().unique())))
+    wanted = among(connection, key, ids.dropna().unique().tolist())
+    return read_frame(connection, query.where(wanted)).set_index(key.name)
 
 
 def _with_origins(sites: pd.DataFrame, origins: pd.DataFrame) -> pd.DataFrame:
     """Add where each site's reported distance counts from: its file's origin, else the event."""
-    own = sites[["origin_id"]].merge(origins, how="left", on="origin_id")
-    return sites.drop(columns=["origin_id", "latitude", "longitude"]).assign(
+    own = origins.reindex(sites["origin_id"]).set_axis(sites.index)
+    return sites.assign(
         own_origin=own["latitude"].notna(),
         origin_latitude=own["latitude"].fillna(sites["latitude"]),
         origin_longitude=own["longitude"].fillna(sites["longitude"]),

@@ -16,19 +16,26 @@ from ingest.records import Record, SourceRecord
 
 Row = dict[str, Any]
 
+_PARENTS_FIRST = schema.metadata.sorted_tables
+_to_json = json.JSONEncoder(ensure_ascii=False).encode
+
 
 class ImportRows:
     """Turns records into rows that lead back to their file and line, and writes them in bulk."""
 
     def __init__(
-        self, connection: Connection, file_ids: Mapping[str, int], source: SourceRecord
+        self,
+        connection: Connection,
+        file_ids: Mapping[str, int],
+        source: SourceRecord,
+        source_id: int,
     ) -> None:
         self.connection = connection
         self.synthetic = source.synthetic
         self._file_ids = file_ids
         self._first_file = next(iter(file_ids))
         self._own_source = source.key
-        self._source_ids: dict[str, int] = {}
+        self._source_ids = {source.key: source_id}
         self._waiting: dict[Table, list[Row]] = defaultdict(list)
 
     def file_id(self, name: str | None) -> int:
@@ -60,7 +67,7 @@ class ImportRows:
             row = {**vars(record), key: row_id}
             row["file_id"] = self.file_id(record.file)
             row["source_id"] = self.source_id(record.source)
-            row["extra"] = json.dumps(record.extra, ensure_ascii=False) if record.extra else None
+            row["extra"] = _to_json(record.extra) if record.extra else None
             rows.append(row)
             if record.corrections:
                 self._add_corrections(table, row_id, record)
@@ -73,7 +80,7 @@ class ImportRows:
 
     def flush(self) -> None:
         """Write the queued rows, each table after those it refers to."""
-        for table in schema.metadata.sorted_tables:
+        for table in _PARENTS_FIRST:
             insert_rows(self.connection, table, self._waiting.pop(table, []))
 
     def _add_corrections(self, table: Table, row_id: int, record: Record) -> None:

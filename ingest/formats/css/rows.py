@@ -15,6 +15,7 @@ from ingest.context import ReadContext, located
 from ingest.errors import InputError
 from ingest.files import InputFile
 from ingest.formats.css.shapes import padded_by_letters, shape_of
+from ingest.layouts.characters import Characters
 from ingest.layouts.columns import Layout
 from ingest.layouts.css import CSS3, Table
 from ingest.layouts.grid import Floats, Grid, Mask
@@ -92,10 +93,11 @@ class Tables:
 
     def _grids(self, name: str, fields: list[str], first: int, lines: list[str]) -> Iterator[Grid]:
         """Group rows by where their fields lie. A row that fits no form of the table is bad."""
-        if not all(map(str.isascii, lines)):
+        chars = Characters(lines, _WIDEST_ROW)
+        if chars.foreign:
             lines = [padded_by_letters(name, line) for line in lines]
-        chars = _characters(lines)
-        waiting = (chars[:, 0] != ord("#")) & (chars[:, 0] != 0)
+            chars = Characters(lines, _WIDEST_ROW)
+        waiting = np.ones(len(lines), dtype=bool) & (chars.one(0) != ord("#")) & (chars.one(0) != 0)
         shapes, row = 0, 0
         while waiting[row := row + int(waiting[row:].argmax())]:
             try:
@@ -110,9 +112,12 @@ class Tables:
             alike = waiting & _laid_out_as(table, chars)
             alike[row] = True
             waiting &= ~alike
-            chosen = lines if alike.all() else [*compress(lines, alike.tolist())]
             layout = Layout(table.layout.columns[field] for field in fields)
-            yield Grid(layout, chosen, (first + np.flatnonzero(alike)).tolist())
+            numbers = first + np.flatnonzero(alike)
+            if alike.all() and layout.width < _WIDEST_ROW:
+                yield Grid(layout, lines, numbers, chars)
+            else:
+                yield Grid(layout, [*compress(lines, alike.tolist())], numbers)
 
 
 def grouped(table: pa.Table, key: str, wanted: pa.Array | pa.ChunkedArray) -> dict[Any, list[Row]]:
@@ -163,27 +168,18 @@ def _chunks(file: InputFile) -> Iterator[tuple[int, list[str]]]:
         yield first, lines
 
 
-def _characters(lines: list[str]) -> NDArray[np.uint8]:
-    """A row of bytes for each line, with zeros past its end."""
-    width = min(max(map(len, lines)) + 1, _WIDEST_ROW)
-    try:
-        packed = np.array(lines, dtype=f"S{width}")
-    except UnicodeEncodeError:
-        packed = np.array([line.encode("ascii", "replace") for line in lines], f"S{width}")
-    return packed.view(np.uint8).reshape(len(lines), width)
-
-
-def _laid_out_as(table: Table, chars: NDArray[np.uint8]) -> Mask:
+def _laid_out_as(table: Table, chars: Characters) -> Mask:
     """Which rows have a blank after each field, and each number against its right edge."""
     *columns, _ = table.layout.columns.values()
-    edges = [column.last - 1 for column in columns if column.kind != "text"]
-    gaps = [column.last for column in columns]
+    fitting = np.array([columns[-1].last + 1 < _WIDEST_ROW])
+    for column in columns:
+        fitting = fitting & (chars.one(column.last) | _BLANK == _BLANK)
+        if column.kind != "text":
+            fitting = fitting & (chars.one(column.last - 1) > _BLANK)
     # A row may stop after its last number, but text that ends a row may have been cut.
-    final = gaps[-1] + (columns[-1].kind == "text")
-    if final >= chars.shape[1]:
-        return np.zeros(len(chars), dtype=bool)
-    fitting = (chars[:, gaps] | _BLANK == _BLANK).all(axis=1) & (chars[:, edges] > _BLANK).all(1)
-    return np.asarray(fitting & (chars[:, final] != 0) if final > gaps[-1] else fitting)
+    if columns[-1].kind == "text":
+        fitting = fitting & (chars.one(columns[-1].last + 1) != 0)
+    return fitting
 
 
 def _columns(grid: Grid, name: str, fields: list[str]) -> pa.Table:
