@@ -1,8 +1,7 @@
-"""The CSV of the ISC's search for arrivals, bare or inside its saved web page."""
+"""The rows of the ISC's arrivals, as picks and events."""
 
-import html
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +14,7 @@ from ingest.bulletins import CUT_SHORT
 from ingest.context import ReadContext
 from ingest.errors import InputError
 from ingest.files import InputFile
+from ingest.formats.isc_arrivals.page import HEADER, plain
 from ingest.formats.isf.events import kind_of_codes
 from ingest.formats.table.headings import Meaning
 from ingest.formats.table.layout import Column, Layout
@@ -26,13 +26,8 @@ from ingest.formats.table.sheets import Part, Sheet, part_of
 from ingest.records import EventRecord, MagnitudeRecord, OriginRecord
 from ingest.stations import split_row
 
-NAME = "isc-arrivals"
-OPTIONS = ("date_order",)
-
 # Each different position is converted once a part, so large parts are quicker.
 _PART_ROWS = 20_000
-_HEADER = re.compile(r'^[" ]*EVENTID[" ]*([,;\t]).*ISCPHASE.*$', re.IGNORECASE | re.MULTILINE)
-_TAG = re.compile(r"</?[A-Za-z][^<>]*>")
 _STOP = re.compile(r'\s*"?STOP"?[\s,;]*', re.IGNORECASE)
 _FRAME = re.compile(r'[\s,;]*$|"?(?:DATA_TYPE|-+EVENT-)', re.IGNORECASE)
 _NETWORK_AND_LATITUDE = re.compile(r"(\w*)(?: +|(?=-))(-?\d+\.\d+)")
@@ -80,14 +75,8 @@ _NUMBERS = {
 }
 
 
-def detect(head: str) -> bool:
-    """Whether the text has the search's row of headings."""
-    return _HEADER.search(_plain(head)) is not None
-
-
-def read(files: Sequence[InputFile], context: ReadContext) -> Iterator[Batch]:
+def batches(file: InputFile, context: ReadContext) -> Iterator[Batch]:
     """Yield the picks, and each event with the first of them."""
-    (file,) = files
     text = _Text(file)
     table = Table(Sheet(file.name, text.layout, text.line, text.parts), context)
     events: dict[str, EventRecord] = {}
@@ -97,17 +86,13 @@ def read(files: Sequence[InputFile], context: ReadContext) -> Iterator[Batch]:
         context.warn("there is no STOP line; is the file complete?", file=file.name)
 
 
-def _plain(text: str) -> str:
-    return html.unescape(_TAG.sub(lambda tag: "\n" * tag[0].count("\n"), text))
-
-
 class _Text:
     """Finds the rows between each line of headings and its STOP."""
 
     def __init__(self, file: InputFile) -> None:
         self.file = file
-        head = _plain(file.head()).replace("\xa0", " ")
-        header = _HEADER.search(head)
+        head = plain(file.head()).replace("\xa0", " ")
+        header = HEADER.search(head)
         if header is None:
             cause = "has no row of headings from EVENTID to MAG; did the search find any arrivals?"
             raise InputError(cause, file=file.name)
@@ -127,9 +112,9 @@ class _Text:
         faults: list[InputError] = []
         for block in self.file.blocks():
             for number, printed in enumerate(block.lines, block.first):
-                line = _plain(printed) if "<" in printed or "&" in printed else printed
+                line = plain(printed) if "<" in printed or "&" in printed else printed
                 try:
-                    if _HEADER.match(line):
+                    if HEADER.match(line):
                         inside = self._same_headings(line)
                     elif _STOP.fullmatch(line):
                         inside = False
