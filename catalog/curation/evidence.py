@@ -61,19 +61,21 @@ class Evidence:
 
     def description(self, truth: Truth) -> dict[str, Any]:
         """The descriptive fields. A list that names a series comes first, then the GT source."""
-        entries = sorted(
-            (row for row in self.entries if row.synthetic == self.synthetic),
-            key=lambda row: (
-                row.series is None,
-                row.entry_id != truth.place.entry_id,
-                row.sha256 or "",
-                row.line or 0,
-            ),
-        )
+        synthetic = self.synthetic
+        entries = [row for row in self.entries if row.synthetic == synthetic]
+        if len(entries) > 1:
+            entries.sort(
+                key=lambda row: (
+                    row.series is None,
+                    row.entry_id != truth.place.entry_id,
+                    row.sha256 or "",
+                    row.line or 0,
+                )
+            )
         values: dict[str, Any] = dict.fromkeys(DESCRIPTIVE)
         for row in reversed(entries):
             values.update((n, v) for n, v in zip(DESCRIPTIVE, row, strict=False) if v is not None)
-        return values | {name: self.decided[name] for name in self.decided.keys() & DESCRIPTIVE}
+        return values | {name: value for name, value in self.decided.items() if name in values}
 
 
 def gather(connection: Connection, event_ids: Collection[int]) -> dict[int, Evidence]:

@@ -22,6 +22,8 @@ def groups(*columns: Any) -> Groups:
     key, keys = np.zeros(len(columns[0]), dtype=np.int64), 1
     for column in columns:
         codes, distinct = pd.factorize(column)
+        if not len(distinct):
+            continue
         if keys * (len(distinct) + 1) > _MOST_KEYS:
             key, keys = pd.factorize(key)[0], len(key)
         key = key * (len(distinct) + 1) + (codes + 1)

@@ -64,7 +64,8 @@ def judge(picks: pd.DataFrame) -> pd.DataFrame:
     )
     for wave, window_s in _SAME_ONSET_S.items():
         first = plain & (waves == wave)[name_index] & (time_us - window_s * 1e6 <= earliest)
-        phase[first & head_wave_first(wave, distance_km, depth_km)] = f"{wave}n"
+        rows = np.flatnonzero(first)
+        phase[rows[head_wave_first(wave, distance_km[rows], depth_km[rows])]] = f"{wave}n"
     return pd.DataFrame({"phase": phase, "reason": reason}, index=picks.index, dtype=object)
 
 

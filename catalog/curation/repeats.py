@@ -4,7 +4,7 @@ The same table often reaches a catalog twice, in another file or format. Its sec
 bring back what was corrected in the first, whichever was loaded first.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,27 +58,34 @@ def _same_station(one: dict[str, Any], other: dict[str, Any]) -> bool:
     return float(distance_km(*np.array(ends))) <= _SAME_STATION_KM
 
 
-def repeated_picks(
-    connection: Connection, picks: pd.DataFrame, event_ids: Collection[int]
-) -> NDArray[np.bool_]:
-    """Which picks of these events repeat a reading as it was before a curator corrected it."""
-    repeated = np.zeros(len(picks), dtype=bool)
-    edited = printed_rows(connection, pick, _PICK_FIELDS)
-    if not edited:
-        return repeated
-    printed = pd.DataFrame([row for _, row in edited.values()]).dropna(subset="entry_id")
-    homes = select(*entry.c["entry_id", "event_id", "synthetic"]).where(
-        among(connection, entry.c.entry_id, printed["entry_id"]),
-        among(connection, entry.c.event_id, event_ids),
-    )
-    for entry_id, event_id, synthetic in connection.execute(homes):
-        rows = np.flatnonzero((picks["event_id"] == event_id) & (picks["synthetic"] == synthetic))
-        own = picks.iloc[rows]
-        waves = own["phase"].fillna("").map(lambda name: WAVES.get(name, name))
-        for old in printed[printed["entry_id"] == entry_id].fillna({"phase": ""}).itertuples():
-            same = (own["station_code"] == old.station_code) & (
-                waves == WAVES.get(str(old.phase), old.phase)
+class CorrectedPicks:
+    """The readings of some events as they were before a curator corrected them."""
+
+    def __init__(self, connection: Connection, event_ids: Collection[int]) -> None:
+        self._edited = printed_rows(connection, pick, _PICK_FIELDS)
+        self._homes: Sequence[Sequence[Any]] = ()
+        if entry_ids := {row["entry_id"] for _, row in self._edited.values()} - {None}:
+            homes = select(*entry.c["entry_id", "event_id", "synthetic"]).where(
+                among(connection, entry.c.entry_id, entry_ids),
+                among(connection, entry.c.event_id, event_ids),
             )
-            same &= (own["time_us"] - old.time_us).abs() < DUPLICATE_S * 1e6
-            repeated[rows[same.to_numpy(bool)]] = True
-    return repeated & ~picks["pick_id"].isin(list(edited)).to_numpy(bool)
+            self._homes = connection.execute(homes).all()
+
+    def repeats(self, picks: pd.DataFrame) -> NDArray[np.bool_]:
+        """Which picks of these events repeat such a reading."""
+        repeated = np.zeros(len(picks), dtype=bool)
+        if not self._homes:
+            return repeated
+        printed = pd.DataFrame([row for _, row in self._edited.values()]).fillna({"phase": ""})
+        for entry_id, event_id, synthetic in self._homes:
+            of_event = (picks["event_id"] == event_id) & (picks["synthetic"] == synthetic)
+            rows = np.flatnonzero(of_event)
+            own = picks.iloc[rows]
+            waves = own["phase"].fillna("").map(lambda name: WAVES.get(name, name))
+            for old in printed[printed["entry_id"] == entry_id].itertuples():
+                same = (own["station_code"] == old.station_code) & (
+                    waves == WAVES.get(str(old.phase), old.phase)
+                )
+                same &= (own["time_us"] - old.time_us).abs() < DUPLICATE_S * 1e6
+                repeated[rows[same.to_numpy(bool)]] = True
+        return repeated & ~picks["pick_id"].isin(list(self._edited)).to_numpy(bool)

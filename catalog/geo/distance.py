@@ -13,6 +13,9 @@ from ingest.numbers import KM_PER_DEGREE as KM_PER_DEGREE  # noqa: PLC0414
 
 WGS84 = Geod(ellps="WGS84")
 
+Geodesics = tuple[Floats, Floats, Floats]
+"""Lengths in km, azimuths at the first ends, and azimuths from the second ends back."""
+
 _UNIT_SPHERE = Geod(a=1.0, f=0.0)
 _GEOCENTRIC_TANGENT_RATIO = (1.0 - WGS84.f) ** 2
 
@@ -26,7 +29,7 @@ def wrap_longitude(lon: ArrayLike) -> Floats:
 
 def distance_azimuth(
     lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike
-) -> tuple[Floats, Floats, Floats]:
+) -> Geodesics:
     """Return the geodesic's length in km, its azimuth at point 1, and that from 2 back to 1."""
     shape, (lats1, lons1, lats2, lons2) = flatten(lat1, lon1, lat2, lon2)
     *azimuths, metres = np.atleast_1d(*WGS84.inv(lons1, lats1, lons2, lats2))

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from catalog.geo.arrays import Floats, Indices
-from catalog.geo.distance import WGS84
+from catalog.geo.distance import WGS84, Geodesics, distance_azimuth
 
 _QUARTER_TURN = np.pi / 2
 _SECOND_ECCENTRICITY_SQUARED = WGS84.es / (1 - WGS84.es)
@@ -101,12 +101,18 @@ class Legs:
     end_lat: Floats
 
     @classmethod
-    def between(cls, lat1: Floats, lon1: Floats, lat2: Floats, lon2: Floats) -> Self:
+    def between(
+        cls, lat1: Floats, lon1: Floats, lat2: Floats, lon2: Floats, solved: Geodesics | None = None
+    ) -> Self:
         """Return the legs of paths between valid points; leg i is the first of path i."""
         # A pole has every longitude; taking the other end's keeps the path exactly on a meridian.
-        lon1 = np.where(np.abs(lat1) == 90, lon2, lon1)
-        lon2 = np.where(np.abs(lat2) == 90, lon1, lon2)
-        azimuth, back_azimuth, metres = np.atleast_1d(*WGS84.inv(lon1, lat1, lon2, lat2))
+        first_polar, second_polar = np.abs(lat1) == 90, np.abs(lat2) == 90
+        lon1 = np.where(first_polar, lon2, lon1)
+        lon2 = np.where(second_polar, lon1, lon2)
+        if solved is None or (first_polar | second_polar).any():
+            solved = distance_azimuth(lat1, lon1, lat2, lon2)
+        metres = solved[0] * 1000.0
+        azimuth, back_azimuth = (np.where(each > 180, each - 360, each) for each in solved[1:])
         northward = np.abs(azimuth) <= 90
         turning = np.flatnonzero(northward == (np.abs(back_azimuth) <= 90))
 

@@ -8,7 +8,7 @@ from shapely.geometry.base import BaseGeometry
 
 from catalog.errors import UsageError
 from catalog.geo.arrays import Floats, Indices, flatten
-from catalog.geo.distance import wrap_longitude
+from catalog.geo.distance import Geodesics, wrap_longitude
 from catalog.geo.grid import Grid
 from catalog.geo.legs import Legs
 from catalog.geo.shapes import Overlap, holes, overlaps, province_shape, split_at_antimeridian
@@ -70,7 +70,7 @@ class ProvinceMap:
         outside. A path of no length lies wholly in its point's province; one with a missing
         coordinate gets a row of NaN. Paths may be of any length, and do not affect each other.
         """
-        return shares_in([self], lat1, lon1, lat2, lon2)[0]
+        return shares_in([self], (lat1, lon1, lat2, lon2))[0]
 
     @property
     def block_paths(self) -> int:
@@ -91,17 +91,21 @@ class ProvinceMap:
 
 
 def shares_in(
-    maps: Sequence[ProvinceMap], lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike
+    maps: Sequence[ProvinceMap], ends: Sequence[ArrayLike], solved: Geodesics | None = None
 ) -> list[Floats]:
-    """`ProvinceMap.shares` of the same paths in each map; a geodesic is solved only once."""
-    _, ends = flatten(lat1, lon1, lat2, lon2)
-    valid = np.flatnonzero(_on_earth(*ends[:2]) & _on_earth(*ends[2:]))
-    found = [np.full((len(ends[0]), len(each.codes) + 1), np.nan) for each in maps]
+    """`ProvinceMap.shares` of the same paths in each map.
+
+    ``ends`` are lat1, lon1, lat2 and lon2; ``solved`` is their `distance_azimuth`, if it is known.
+    """
+    _, flat = flatten(*ends)
+    valid = np.flatnonzero(_on_earth(*flat[:2]) & _on_earth(*flat[2:]))
+    found = [np.full((len(flat[0]), len(each.codes) + 1), np.nan) for each in maps]
     size = min(each.block_paths for each in maps)
     for first in range(0, len(valid), size):
         block = valid[first : first + size]
-        north1, east1, north2, east2 = (values[block] for values in ends)
-        legs = Legs.between(north1, wrap_longitude(east1), north2, wrap_longitude(east2))
+        north1, east1, north2, east2 = (values[block] for values in flat)
+        known = solved and (solved[0][block], solved[1][block], solved[2][block])
+        legs = Legs.between(north1, wrap_longitude(east1), north2, wrap_longitude(east2), known)
         for each, shares in zip(maps, found, strict=True):
             shares[block] = each.shares_of_legs(legs, north1, east1)
     return found

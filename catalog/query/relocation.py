@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from sqlalchemy import ColumnElement, Connection, select
 
-from catalog.curation.derive.picks import load_picks
-from catalog.curation.derive.sites import Sites
+from catalog.curation.derive.picks import EventPicks
 from catalog.curation.pick_rules import judge
-from catalog.curation.repeats import repeated_picks
 from catalog.errors import UsageError
 from catalog.query.columns import in_order
 from catalog.query.filters import code_spellings, filter_events
@@ -108,10 +107,10 @@ def _checked_against_event(connection: Connection, event_ids: pd.Series) -> list
 
 def _placed_blind(connection: Connection, event_ids: list[int]) -> pd.DataFrame:
     """What the view would hold for these events if they had no position."""
-    picks = load_picks(connection, event_ids)
-    picks = picks.assign(depth_km=np.nan, distance_km=np.nan)
-    picks = picks.assign(**Sites(connection, picks).placed(np.nan, np.nan))
-    picks["replaced"] = repeated_picks(connection, picks, event_ids)
+    unknown = pa.nulls(len(event_ids), pa.float64())
+    events = {"event_id": pa.array(event_ids, pa.int64())}
+    events |= dict.fromkeys(("latitude", "longitude", "depth_km"), unknown)
+    picks = EventPicks(connection, event_ids).placed(pa.table(events)).assign(distance_km=np.nan)
     picks = picks[judge(picks)["reason"].isna()]
     picks = picks.assign(station=picks["station_code"], station_inferred=picks["station_id"].isna())
     names = [*v_relocation_input.c.keys(), *_OF_PICK.keys()]

@@ -35,11 +35,17 @@ _PANDAS_TYPES = {
 def among(connection: Connection, target: ColumnElement[Any], values: Iterable[Any]) -> Any:
     """``target IN values`` as one bound parameter, so that there may be any number of values."""
     is_text = isinstance(target.type, String)
-    listed = [str(value) if is_text else int(value) for value in values]
+    listed = list(map(str if is_text else int, values))
     if connection.dialect.name == "postgresql":
         return target == any_(literal(listed, ARRAY(String() if is_text else BigInteger())))
     members = func.json_each(json.dumps(listed)).table_valued("value")
     return target.in_(select(members.c.value))
+
+
+def distinct(values: pa.ChunkedArray) -> list[Any]:
+    """The different values of a column, without null."""
+    found: list[Any] = values.unique().drop_null().to_pylist()
+    return found
 
 
 def numbers(connection: Connection, values: Iterable[int]) -> ColumnElement[int]:
@@ -53,9 +59,14 @@ def numbers(connection: Connection, values: Iterable[int]) -> ColumnElement[int]
 
 def read_frame(connection: Connection, query: Select[Any]) -> pd.DataFrame:
     """Run a query. Columns are ``Int64``, ``float64``, ``boolean``, ``string`` or bytes."""
+    return to_frame(read_table(connection, query))
+
+
+def read_table(connection: Connection, query: Select[Any]) -> pa.Table:
+    """Run a query, for an Arrow table."""
     with connection.execute(query) as result:
         # The driver's own tuples: SQLAlchemy's rows cost several times as much.
-        return _frame(connection, query, result.cursor.fetchall())
+        return _table(connection, query, result.cursor.fetchall())
 
 
 def stream_frames(
@@ -82,7 +93,7 @@ def _frame(connection: Connection, query: Select[Any], rows: Sequence[Any]) -> p
 
 def to_frame(table: pa.Table) -> pd.DataFrame:
     """An Arrow table with the dtypes that `read_frame` gives."""
-    frame: pd.DataFrame = table.to_pandas(types_mapper=_PANDAS_TYPES.get)
+    frame: pd.DataFrame = table.to_pandas(types_mapper=_PANDAS_TYPES.get, use_threads=False)
     return frame
 
 

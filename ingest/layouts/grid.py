@@ -161,7 +161,7 @@ def _decimal(field: Bytes, *, point: bool) -> tuple[Floats, NDArray[np.int64], M
 
     digit *= is_digit
     scale = is_digit * np.uint8(9) + np.uint8(1)
-    mantissa = np.zeros(field.shape[1], np.int32 if len(field) <= 9 else np.int64)
+    mantissa: NDArray[Any] = np.zeros(field.shape[1], np.int32 if len(field) <= 9 else np.int64)
     decimals, pointed = np.zeros(field.shape[1], np.uint8), np.zeros(field.shape[1], dtype=bool)
     for position in range(len(field)):
         mantissa *= scale[position]

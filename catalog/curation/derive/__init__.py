@@ -21,7 +21,8 @@ from catalog.store.frames import among
 from catalog.store.provinces import load_maps
 from catalog.store.schema import entry, event, pick
 
-_PICKS_AT_ONCE = 50_000
+_PICKS_AT_ONCE = 75_000
+_FIRST_PICKS = 12_000
 # An event takes about as much memory to rebuild as this many picks.
 _EVENT_WEIGHT = 5
 
@@ -105,14 +106,14 @@ def _build(
 
 
 def _parts(counts: Mapping[int, list[int]]) -> Iterator[dict[int, list[int]]]:
+    """Parts start small and grow, so that the database soon has work and does not run out."""
     part: dict[int, list[int]] = {}
-    # The first part is small, because the database is idle until it has been computed.
-    weight = _PICKS_AT_ONCE * 3 // 4
+    weight, most = 0, _FIRST_PICKS
     for event_id in sorted(counts):
         part[event_id] = counts[event_id]
         weight += _EVENT_WEIGHT + sum(counts[event_id])
-        if weight >= _PICKS_AT_ONCE:
+        if weight >= most:
             yield part
-            part, weight = {}, 0
+            part, weight, most = {}, 0, min(most * 8 // 5, _PICKS_AT_ONCE)
     if part:
         yield part

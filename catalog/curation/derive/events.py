@@ -4,25 +4,21 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 import shapely
 from sqlalchemy import Connection
 
 from catalog.curation.evidence import Evidence
 from catalog.errors import CatalogError
-from catalog.store.bulk import insert_frame, insert_rows
+from catalog.store.bulk import insert_columns, insert_rows
 from catalog.store.provinces import StoredMap
 from catalog.store.schema import event, event_province
 from catalog.store.schema.columns import to_wkb
 
-_FOR_PICKS = {
-    "event_id": "int64",
-    "time_us": "int64",
-    "time_precision_s": "float64",
-    "latitude": "float64",
-    "longitude": "float64",
-    "depth_km": "float64",
-}
+_TIME_AND_PLACE = pa.struct(
+    {"event_id": pa.int64(), "time_us": pa.int64()}
+    | dict.fromkeys(("time_precision_s", "latitude", "longitude", "depth_km"), pa.float64())
+)
 
 
 def build_events(
@@ -30,23 +26,27 @@ def build_events(
     found: Mapping[int, Evidence],
     pick_counts: Mapping[int, Sequence[int]],
     maps: Sequence[StoredMap],
-) -> pd.DataFrame:
+) -> pa.Table:
     """Insert these events, given their real and synthetic pick counts; returns time and place."""
     rows = [_row(event_id, found[event_id], *pick_counts[event_id]) for event_id in sorted(found)]
-    events = pd.DataFrame(rows, columns=list(_FOR_PICKS)).astype(_FOR_PICKS)
-    placed = events.dropna(subset="latitude")
-    latitude, longitude = placed["latitude"].to_numpy(), placed["longitude"].to_numpy()
-    for index, point in zip(placed.index, to_wkb(shapely.points(longitude, latitude)), strict=True):
+    events = pa.Table.from_struct_array(pa.array(rows, _TIME_AND_PLACE))
+    placed = np.flatnonzero(events["latitude"].is_valid())
+    ids, latitude, longitude = (
+        events[name].to_numpy()[placed] for name in ("event_id", "latitude", "longitude")
+    )
+    for index, point in zip(placed, to_wkb(shapely.points(longitude, latitude)), strict=True):
         rows[index]["geom"] = point
     insert_rows(connection, event, rows)
     for stored in maps:
         located = {
-            "event_id": placed["event_id"].to_numpy(),
+            "event_id": ids,
             "regionalization_id": np.full(len(placed), stored.regionalization_id),
             "province_id": stored.province_ids[stored.map.index_at(latitude, longitude)],
         }
-        insert_frame(connection, event_province, pd.DataFrame(located))
-    return events
+        insert_columns(connection, event_province, pa.table(located))
+    return events.rename_columns(
+        {"time_us": "event_time_us", "time_precision_s": "event_precision_s"}
+    )
 
 
 def _row(event_id: int, evidence: Evidence, picks: int, synthetic_picks: int) -> dict[str, Any]:

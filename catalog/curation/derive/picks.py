@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from sqlalchemy import Connection, delete, false, insert, literal, select
 
 from catalog.curation.derive.paths import paths_of, shares_of
 from catalog.curation.derive.recent import RecentPicks
 from catalog.curation.derive.sites import Sites, StationLists
 from catalog.curation.pick_rules import judge
-from catalog.curation.repeats import repeated_picks
+from catalog.curation.repeats import CorrectedPicks
 from catalog.store.bulk import insert_frame
-from catalog.store.frames import among, read_frame
+from catalog.store.frames import among, distinct, read_table, to_frame
 from catalog.store.ids import take_ids
 from catalog.store.provinces import StoredMap
 from catalog.store.schema import (
@@ -29,7 +31,6 @@ from catalog.store.schema import (
 
 # From an origin time known only to the minute, a travel time would be a guess.
 _TIMED_S = 1.0
-_PLACE = ["latitude", "longitude", "depth_km"]
 
 
 class Derived(NamedTuple):
@@ -48,29 +49,58 @@ class Derived(NamedTuple):
 
 
 class EventPicks:
-    """The picks of some events, with all else that `derive` needs of the catalog."""
+    """The picks of some events, with all else that it takes to place and judge them.
+
+    Making one reads the catalog and does little else, since nothing can be written meanwhile.
+    """
 
     def __init__(
         self,
         connection: Connection,
         event_ids: Collection[int],
-        recent: RecentPicks,
-        lists: StationLists,
+        recent: RecentPicks | None = None,
+        lists: StationLists | None = None,
     ) -> None:
-        self._picks = load_picks(connection, event_ids, recent)
-        self._sites = Sites(connection, self._picks, lists)
-        self._replaced = repeated_picks(connection, self._picks, event_ids)
+        entries = select(*entry.c["entry_id", "event_id", "synthetic"])
+        own = among(connection, entry.c.event_id, event_ids)
+        self._entries = read_table(connection, entries.where(own))
+        self._picks = (recent or RecentPicks()).of_entries(connection, self._entries["entry_id"])
+        # By the pick's own file, because a curator may have moved it to another file's entry.
+        self._files = read_table(
+            connection,
+            select(import_file.c.file_id, *import_job.c["import_id", "sha256"])
+            .join_from(import_file, import_job)
+            .where(among(connection, import_file.c.file_id, distinct(self._picks["file_id"]))),
+        )
+        self._sites = Sites(connection, self._picks, lists or StationLists(connection))
+        self._corrected = CorrectedPicks(connection, event_ids)
 
-    def derive(self, events: pd.DataFrame, maps: Sequence[StoredMap]) -> Derived:
+    def placed(self, events: pa.Table) -> pd.DataFrame:
+        """The picks, ready for `judge` but for their distances.
+
+        ``events`` has an event_id, latitude, longitude and depth_km for each event; each pick gets
+        these and its other columns.
+        """
+        ranks = pc.rank(self._files["sha256"], tiebreaker="dense").cast(pa.int64())
+        files = self._files.drop_columns("sha256").append_column("content_rank", ranks)
+        table = _joined(_joined(self._picks, self._entries, "entry_id"), files, "file_id")
+        picks = to_frame(_joined(table, events, "event_id"))
+        return picks.assign(
+            **self._sites.placed(picks),
+            # Each simulation is a series of its own; all real picks are one.
+            series=picks["import_id"].where(picks["synthetic"], 0),
+            order=picks["content_rank"] * len(picks) + picks.index,
+            replaced=self._corrected.repeats(picks),
+        )
+
+    def derive(self, events: pa.Table, maps: Sequence[StoredMap]) -> Derived:
         """Compute the picks' paths, associations and shares, from their events as now built."""
-        events = _rows_of(events.set_index("event_id"), self._picks["event_id"])
-        picks = self._picks.assign(**events[_PLACE], replaced=self._replaced)
-        picks = picks.assign(**self._sites.placed(*events[["latitude", "longitude"]].to_numpy().T))
+        picks = self.placed(events)
         paths, own_path = paths_of(picks)
         picks = picks.assign(**own_path)
         picks = picks.assign(**judge(picks))
-        travel_us = picks["time_us"].to_numpy(np.int64) - events["time_us"].to_numpy()
-        timed = events["time_precision_s"].to_numpy() <= _TIMED_S
+        travel_us = picks["time_us"].to_numpy(np.int64) - picks["event_time_us"].to_numpy(np.int64)
+        timed = picks["event_precision_s"].to_numpy() <= _TIMED_S
         picks["travel_time_s"] = np.where(timed, travel_us / 1e6, np.nan)
         picks["usable"] = picks["reason"].isna()
         return Derived(paths, picks, shares_of(paths, maps))
@@ -88,36 +118,7 @@ def build_unassociated(connection: Connection) -> None:
     connection.execute(insert(association).from_select(columns, rows))
 
 
-def load_picks(
-    connection: Connection, event_ids: Collection[int], recent: RecentPicks | None = None
-) -> pd.DataFrame:
-    """The stored picks of these events, with what `Sites` and `judge` need of their files."""
-    entries = read_frame(
-        connection,
-        select(*entry.c["entry_id", "event_id", "synthetic"]).where(
-            among(connection, entry.c.event_id, event_ids)
-        ),
-    ).set_index("entry_id")
-    picks = (recent or RecentPicks()).of_entries(connection, entries.index)
-    # By the pick's own file, because a curator may have moved it to another file's entry.
-    files = read_frame(
-        connection,
-        select(import_file.c.file_id, *import_job.c["import_id", "sha256"])
-        .join_from(import_file, import_job)
-        .where(among(connection, import_file.c.file_id, picks["file_id"].unique())),
-    ).set_index("file_id")
-    files["content_rank"] = pd.factorize(files.pop("sha256"), sort=True)[0]
-    picks = picks.assign(
-        **_rows_of(entries, picks["entry_id"]), **_rows_of(files, picks["file_id"])
-    )
-    # Each simulation is a series of its own; all real picks are one.
-    picks["series"] = picks["import_id"].where(picks["synthetic"], 0)
-    picks["order"] = picks["content_rank"] * len(picks) + picks.index
-    return picks
-
-
-def _rows_of(frame: pd.DataFrame, ids: "pd.Series[int]") -> pd.DataFrame:
-    """The row of each id, all of which are in the frame's index."""
-    return (
-        frame.set_axis(frame.index.astype(np.int64)).loc[ids.to_numpy(np.int64)].set_axis(ids.index)
-    )
+def _joined(rows: pa.Table, parents: pa.Table, key: str) -> pa.Table:
+    """The rows in their order, each with the other columns of its parent."""
+    own = parents.drop_columns(key).take(pc.index_in(rows[key], parents[key]))
+    return pa.table([*rows.columns, *own.columns], [*rows.column_names, *own.column_names])

@@ -1,12 +1,10 @@
 """The picks that an import has just stored, kept so that they need not be read back."""
 
-import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from sqlalchemy import Connection, func, select
 
-from catalog.store.frames import among, arrow_type, read_frame, to_frame
+from catalog.store.frames import among, arrow_type, read_table
 from catalog.store.schema import pick
 
 _COLUMNS = pick.c[
@@ -35,13 +33,10 @@ class RecentPicks:
             rows = pa.table(columns, _SCHEMA.names).cast(_SCHEMA)
             self._held = pa.concat_tables([self._held, rows])
 
-    def of_entries(self, connection: Connection, entry_ids: "pd.Index[int]") -> pd.DataFrame:
+    def of_entries(self, connection: Connection, entry_ids: pa.ChunkedArray) -> pa.Table:
         """These entries' picks in order of id: from memory if it has them all, else as stored."""
-        own = among(connection, pick.c.entry_id, entry_ids)
-        held = self._held.filter(
-            pc.is_in(self._held["entry_id"], pa.array(entry_ids.to_numpy(np.int64)))
-        )
+        own = among(connection, pick.c.entry_id, entry_ids.to_pylist())
+        held = self._held.filter(pc.is_in(self._held["entry_id"], entry_ids))
         if held.num_rows and held.num_rows == connection.scalar(select(func.count()).where(own)):
-            return to_frame(held)
-        picks = read_frame(connection, select(*_COLUMNS).where(own))
-        return picks.sort_values("pick_id", ignore_index=True)
+            return held
+        return read_table(connection, select(*_COLUMNS).where(own)).sort_by("pick_id")

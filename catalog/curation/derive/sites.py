@@ -1,21 +1,25 @@
 """Finding the stations of stored picks."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from sqlalchemy import Connection, Table, false, select, true
 
 from catalog.curation.grouping import groups
 from catalog.curation.repeats import CorrectedStation, corrected_stations
 from catalog.curation.station_resolution import resolve
 from catalog.geo.arrays import Floats, Indices
-from catalog.store.frames import among, read_frame
+from catalog.store.frames import among, distinct, read_table, to_frame
 from catalog.store.schema import import_file, import_job, origin, station, station_alias
 
 _CODE = ["entry_id", "origin_id", "station_code", "namespace", "network", "station_id"]
 _REPORTED = ["reported_distance_deg", "reported_azimuth_deg"]
-_OF_SITE = ["station_code", "namespace", "network", "import_id", "time_us", "origin_id"]
+_OF_SITE = [
+    *("station_code", "namespace", "network", "import_id", "time_us"),
+    *("origin_id", "latitude", "longitude"),
+]
 
 
 class StationLists:
@@ -39,36 +43,34 @@ class StationLists:
 class Sites:
     """The station codes of some picks, as each bulletin uses them, and their candidates."""
 
-    def __init__(
-        self, connection: Connection, picks: pd.DataFrame, lists: StationLists | None = None
-    ) -> None:
-        lists = lists or StationLists(connection)
-        self._picks = picks
-        self._origins = _positions(connection, origin, picks["origin_id"])
-        self._candidates = lists.candidates(picks["station_code"].unique().tolist())
-        named = picks["station_id"].dropna()
-        if lists.fixes:
-            stand_ins = {old: fix.current["station_id"] for old, fix in lists.fixes.items()}
-            named = named.map(lambda old: stand_ins.get(old, old)).astype("Int64")
-        self._named = named
-        self._stations = _positions(connection, station, named)
+    def __init__(self, connection: Connection, picks: pa.Table, lists: StationLists) -> None:
+        self._origins = _positions(connection, origin, distinct(picks["origin_id"]))
+        self._candidates = lists.candidates(distinct(picks["station_code"]))
+        self._stand_ins = {
+            named: lists.fixes[named].current["station_id"] if named in lists.fixes else named
+            for named in distinct(picks["station_id"])
+        }
+        if self._stand_ins:
+            self._stations = _positions(connection, station, self._stand_ins.values())
 
-    def placed(self, latitude: Floats | float, longitude: Floats | float) -> pd.DataFrame:
-        """What `resolve` gives for each pick, given its event's epicentre.
+    def placed(self, picks: pd.DataFrame) -> pd.DataFrame:
+        """What `resolve` gives for the same picks, which now have their event's epicentre.
 
         A pick that names its station keeps it.
         """
-        picks = self._picks
         code = groups(*(picks[name] for name in _CODE)).of_row
         # Bulletins often give the distance and azimuth on a station's first line only.
         reported = {name: _filled(picks[name].to_numpy(), code) for name in _REPORTED}
         site, first = groups(code, *reported.values())
-        sites = picks[_OF_SITE].assign(**reported, latitude=latitude, longitude=longitude)
-        placed = resolve(_with_origins(sites.iloc[first], self._origins), self._candidates)
+        sites = picks[_OF_SITE].assign(**reported)
+        placed = resolve(
+            _with_origins(sites.iloc[first], _indexed(self._origins)), self._candidates
+        )
         placed = placed.iloc[site].set_axis(picks.index)
-        if len(rows := self._named.index):
-            positions = self._stations.loc[self._named]
-            placed.loc[rows, "station_id"] = self._named
+        if self._stand_ins:
+            named = picks["station_id"].dropna().map(self._stand_ins).astype("Int64")
+            rows, positions = named.index, _indexed(self._stations).loc[named]
+            placed.loc[rows, "station_id"] = named
             placed.loc[rows, ["station_latitude", "station_longitude"]] = positions.to_numpy()
             placed.loc[rows, "fault"] = None
         return placed
@@ -82,11 +84,14 @@ def _filled(values: Floats, group: Indices) -> Floats:
     return np.where(missing, pd.Series(values).groupby(group).transform("first"), values)
 
 
-def _positions(connection: Connection, table: Table, ids: "pd.Series[int]") -> pd.DataFrame:
+def _positions(connection: Connection, table: Table, ids: Iterable[int]) -> pa.Table:
     (key,) = table.primary_key
     query = select(key, *table.c["latitude", "longitude"])
-    wanted = among(connection, key, ids.dropna().unique().tolist())
-    return read_frame(connection, query.where(wanted)).set_index(key.name)
+    return read_table(connection, query.where(among(connection, key, ids)))
+
+
+def _indexed(positions: pa.Table) -> pd.DataFrame:
+    return to_frame(positions).set_index(positions.column_names[0])
 
 
 def _with_origins(sites: pd.DataFrame, origins: pd.DataFrame) -> pd.DataFrame:
@@ -126,7 +131,7 @@ def _with_corrections(listed: pd.DataFrame, fixes: Mapping[int, CorrectedStation
 
 def _candidates(connection: Connection, codes: list[str]) -> pd.DataFrame:
     """The listed stations that have one of these codes or aliases, in an order fixed by content."""
-    frames = []
+    tables = []
     for names, alias, rows in (
         (station, false(), station),
         (station_alias, true(), station_alias.join(station)),
@@ -142,7 +147,8 @@ def _candidates(connection: Connection, codes: list[str]) -> pd.DataFrame:
             .select_from(rows.outerjoin(import_file).outerjoin(import_job))
             .where(among(connection, names.c.code, codes), station.c.listed)
         )
-        frames.append(read_frame(connection, query))
+        tables.append(read_table(connection, query))
     # A curator's station has no file, and comes first.
     order = ["sha256", "file_id", "line", "station_id"]
-    return pd.concat(frames).sort_values(order, na_position="first").drop(columns=order[:3])
+    keys = [(name, "ascending", "at_start") for name in order]
+    return to_frame(pa.concat_tables(tables).sort_by(keys).drop_columns(order[:3]))

@@ -65,7 +65,8 @@ def _near_in_time(connection: Connection, entry_ids: set[int]) -> set[int]:
         (origin.c.time_us * 1e-6 - origin.c.time_precision_s).label("start"),
         (origin.c.time_us * 1e-6 + origin.c.time_precision_s).label("end"),
     ).where(*_MATCHABLE)
-    own = read_frame(connection, columns.where(among(connection, origin.c.entry_id, entry_ids)))
+    chosen = among(connection, origin.c.entry_id, entry_ids)
+    own = read_frame(connection, columns.where(chosen))
     if own.empty:
         return set()
     own = own.sort_values("start")
@@ -75,7 +76,7 @@ def _near_in_time(connection: Connection, entry_ids: set[int]) -> set[int]:
     days = np.unique(np.concatenate([starts, (starts + ends) / 2, ends]) // DAY_S).astype(np.int64)
     midnight = numbers(connection, np.unique(np.add.outer(days, [-1, 0, 1])) * DAY_US)
     within = (origin.c.time_us >= midnight, origin.c.time_us < midnight + DAY_US)
-    others = read_frame(connection, columns.where(*within))
+    others = read_frame(connection, columns.where(*within, ~chosen))
     last = np.searchsorted(starts, others["end"].to_numpy(), side="right") - 1
     overlaps = (last >= 0) & (np.maximum.accumulate(ends)[last] >= others["start"].to_numpy())
     return set(others["entry_id"][overlaps].tolist())
