@@ -5,6 +5,7 @@ import math
 import sqlite3
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,9 @@ from sqlalchemy import Connection, Table
 from catalog.store.behind import submit
 from catalog.store.frames import arrow_type
 
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 48_000
 # The driver takes the interpreter's lock back after each statement, so long ones wait less.
-_STATEMENT_ROWS = (2000, 400, 50)
+_STATEMENT_ROWS = (4000, 1000, 200, 40)
 
 
 def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -86,12 +87,11 @@ def _insert(driver: Any, target: str, columns: Sequence[NDArray[Any]]) -> None:
 
 
 def _parameters(columns: Sequence[NDArray[Any]], starts: range) -> Iterator[list[Any]]:
-    """Each statement's values, made just before it runs, while they fit the processor's cache."""
-    values: list[Any] = [None] * (starts.step * len(columns))
-    for start in starts:
-        for index, column in enumerate(columns):
-            values[index :: len(columns)] = column[start : start + starts.step].tolist()
-        yield values
+    """Each statement's values, made just before it runs and with no pause for the other thread."""
+    stop = starts.start + len(starts) * starts.step
+    runs = (column[starts.start : stop].reshape(-1, starts.step) for column in columns)
+    rows = map(zip, *(map(np.ndarray.tolist, run) for run in runs))
+    return map(list, map(chain.from_iterable, rows))
 
 
 def _bindable(column: pa.ChunkedArray) -> NDArray[Any]:

@@ -25,6 +25,7 @@ from sqlalchemy import (
 from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.types import NullType, TypeEngine
 
+_ROWS_AS_TUPLES = 50_000
 _PANDAS_TYPES = {
     pa.int64(): pd.Int64Dtype(),
     pa.bool_(): pd.BooleanDtype(),
@@ -66,7 +67,10 @@ def read_table(connection: Connection, query: Select[Any]) -> pa.Table:
     """Run a query, for an Arrow table."""
     with connection.execute(query) as result:
         # The driver's own tuples: SQLAlchemy's rows cost several times as much.
-        return _table(connection, query, result.cursor.fetchall())
+        parts = [_table(connection, query, result.cursor.fetchmany(_ROWS_AS_TUPLES))]
+        while parts[-1].num_rows == _ROWS_AS_TUPLES:
+            parts.append(_table(connection, query, result.cursor.fetchmany(_ROWS_AS_TUPLES)))
+    return pa.concat_tables(parts, promote_options="permissive")
 
 
 def stream_frames(

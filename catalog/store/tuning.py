@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
-_SWITCH_INTERVAL_S = 1e-4
+_SWITCH_INTERVAL_S = 5e-4
 
 
 def tune_sqlite(connection: sqlite3.Connection) -> None:

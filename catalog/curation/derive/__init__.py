@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection, delete, func, select
 
+from catalog.curation.derive.associations import associate, build_unassociated
 from catalog.curation.derive.events import build_events
-from catalog.curation.derive.picks import Derived, EventPicks, build_unassociated
+from catalog.curation.derive.picks import EventPicks
 from catalog.curation.derive.recent import RecentPicks
 from catalog.curation.derive.sites import StationLists
 from catalog.curation.evidence import gather
@@ -21,8 +22,8 @@ from catalog.store.frames import among
 from catalog.store.provinces import load_maps
 from catalog.store.schema import entry, event, pick
 
-_PICKS_AT_ONCE = 75_000
-_FIRST_PICKS = 12_000
+_PICKS_READ = 300_000
+_PICKS_COMPUTED = 40_000
 # An event takes about as much memory to rebuild as this many picks.
 _EVENT_WEIGHT = 5
 
@@ -88,32 +89,31 @@ def _build(
     maps = load_maps(connection)
     lists = StationLists(connection)
     done = 0
-    waiting: Derived | None = None
-    for part in _parts(counts):
-        evidence = gather(connection, part)
-        has_picks = any(map(any, part.values()))
-        picks = EventPicks(connection, part, recent, lists) if has_picks else None
-        # A read waits for all writes, so a part is stored only once the next has been read. The
-        # database then writes it while that one is computed.
-        if waiting is not None:
-            waiting.store(connection)
-        events = build_events(connection, evidence, part, maps)
-        waiting = None if picks is None else picks.derive(events, maps)
-        done += len(part)
-        progress("Placing events and picks", done, len(counts))
-    if waiting is not None:
-        waiting.store(connection)
+    # A read waits for every write, so much is read at once. It is computed in small parts, each
+    # while the database writes the one before.
+    for block in _parts(counts, _PICKS_READ):
+        evidence = gather(connection, block)
+        picks = EventPicks(connection, block, recent, lists) if _has_picks(block) else None
+        for part in _parts(block, _PICKS_COMPUTED):
+            events = build_events(connection, evidence, part, maps)
+            if picks is not None and _has_picks(part):
+                associate(connection, picks.placed(events), maps)
+            done += len(part)
+            progress("Placing events and picks", done, len(counts))
 
 
-def _parts(counts: Mapping[int, list[int]]) -> Iterator[dict[int, list[int]]]:
-    """Parts start small and grow, so that the database soon has work and does not run out."""
+def _has_picks(counts: Mapping[int, list[int]]) -> bool:
+    return any(map(any, counts.values()))
+
+
+def _parts(counts: Mapping[int, list[int]], size: int) -> Iterator[dict[int, list[int]]]:
     part: dict[int, list[int]] = {}
-    weight, most = 0, _FIRST_PICKS
+    weight = 0
     for event_id in sorted(counts):
         part[event_id] = counts[event_id]
         weight += _EVENT_WEIGHT + sum(counts[event_id])
-        if weight >= most:
+        if weight >= size:
             yield part
-            part, weight, most = {}, 0, min(most * 8 // 5, _PICKS_AT_ONCE)
+            part, weight = {}, 0
     if part:
         yield part

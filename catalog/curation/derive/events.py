@@ -28,7 +28,7 @@ def build_events(
     maps: Sequence[StoredMap],
 ) -> pa.Table:
     """Insert these events, given their real and synthetic pick counts; returns time and place."""
-    rows = [_row(event_id, found[event_id], *pick_counts[event_id]) for event_id in sorted(found)]
+    rows = [_row(event_id, found[event_id], *counts) for event_id, counts in pick_counts.items()]
     events = pa.Table.from_struct_array(pa.array(rows, _TIME_AND_PLACE))
     placed = np.flatnonzero(events["latitude"].is_valid())
     ids, latitude, longitude = (

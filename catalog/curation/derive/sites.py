@@ -50,11 +50,10 @@ class Sites:
             named: lists.fixes[named].current["station_id"] if named in lists.fixes else named
             for named in distinct(picks["station_id"])
         }
-        if self._stand_ins:
-            self._stations = _positions(connection, station, self._stand_ins.values())
+        self._stations = _positions(connection, station, self._stand_ins.values())
 
     def placed(self, picks: pd.DataFrame) -> pd.DataFrame:
-        """What `resolve` gives for the same picks, which now have their event's epicentre.
+        """What `resolve` gives for some of those picks, which now have their event's epicentre.
 
         A pick that names its station keeps it.
         """
@@ -67,7 +66,7 @@ class Sites:
             _with_origins(sites.iloc[first], _indexed(self._origins)), self._candidates
         )
         placed = placed.iloc[site].set_axis(picks.index)
-        if self._stand_ins:
+        if picks["station_id"].notna().any():
             named = picks["station_id"].dropna().map(self._stand_ins).astype("Int64")
             rows, positions = named.index, _indexed(self._stations).loc[named]
             placed.loc[rows, "station_id"] = named
