@@ -90,11 +90,17 @@ SMALL = Layout(
 )
 
 
-@settings(max_examples=150)
-@given(st.lists(st.text("     11059.-*", max_size=15), min_size=1, max_size=20))
-def test_lines_mean_the_same_in_bulk_as_alone(lines):
+PRINTED = st.text("     11059.-*", max_size=15)
+
+
+@settings(max_examples=300)
+@given(st.lists(PRINTED, min_size=1, max_size=20), st.just("") | PRINTED, st.sampled_from("aЖ"))
+def test_lines_mean_the_same_in_bulk_as_alone(lines, start, letter):
+    # With a start in common, some fields are the same on every line.
+    lines = [(start + line).replace("0", letter, line.count("*")) for line in lines]
     grid = Grid(SMALL, lines, list(range(len(lines))))
     columns = {name: grid.number(name) for name in ("x", "n", "y")}
+    codes = grid.text("code").to_pylist()
     for row, line in enumerate(lines):
         try:
             alone = SMALL.read(line)
@@ -102,6 +108,7 @@ def test_lines_mean_the_same_in_bulk_as_alone(lines):
             assert not grid.good[row]
         else:
             assert grid.good[row]
+            assert alone["code"] == codes[row]
             for name, values in columns.items():
                 assert alone[name] == (None if math.isnan(values[row]) else values[row])
 
@@ -112,6 +119,10 @@ def test_a_written_line_reads_back(layout):
     values |= {name: 1 for name, c in layout.columns.items() if c.required and c.kind != "text"}
     read = layout.read(layout.write(values))
     assert {name: value for name, value in read.items() if value is not None} == values
+
+
+def test_letters_beyond_ascii_are_not_taken_for_one_another():
+    assert Grid(SMALL, ["Ж", "Д", "?"], [1, 2, 3]).text("code").to_pylist() == ["Ж", "Д", "?"]
 
 
 def test_a_value_too_wide_for_its_column_is_not_written():

@@ -95,3 +95,23 @@ def test_an_import_says_how_many_of_its_own_picks_have_no_station_position(empty
     make.load(empty, "list", stations=[make.station("AAA", 53, 78)])
     assert "for 2 picks" in load("first", "AAA", "BBB", "CCC").notes[0]
     assert load("second", "AAA").notes == []
+
+
+def test_the_size_of_a_loads_parts_changes_nothing(new_catalog, shared, views, monkeypatch):
+    files = [*sorted(shared.glob("data/wells/*.mnf"))[:12], shared / "data/stations/master_stn.dat"]
+    with new_catalog("sqlite") as whole, new_catalog("sqlite") as in_parts:
+        whole.ingest(*files)
+        monkeypatch.setattr("catalog.curation.derive._PICKS_READ", 600)
+        monkeypatch.setattr("catalog.curation.derive._PICKS_COMPUTED", 250)
+        monkeypatch.setattr("catalog.curation.derive.recent._MOST_PICKS", 0)
+        monkeypatch.setattr("catalog.store.frames._ROWS_AS_TUPLES", 100)
+        in_parts.ingest(*files)
+        assert len(views(whole)["v_picks"]) > 1200
+        assert views(in_parts) == views(whole)
+
+
+def test_stations_that_come_with_new_picks_place_the_older_picks_too(empty, make, sql):
+    for day, stations in (("08", []), ("09", [make.station("AAA", 53, 78)])):
+        event = make.event(make.origin(f"1975-03-{day}T05:00:00", 50, 78))
+        make.load(empty, day, [event], [make.pick("AAA", "P", f"1975-03-{day}T05:01:00")], stations)
+    assert sql(empty, "SELECT station_latitude FROM v_picks") == [(53,), (53,)]

@@ -7,8 +7,8 @@ from pyproj import Geod
 from shapely import MultiPolygon, Polygon, box
 
 from catalog.errors import UsageError
-from catalog.geo.distance import destination
-from catalog.geo.provinces import ProvinceMap, split_at_antimeridian
+from catalog.geo.distance import destination, distance_azimuth
+from catalog.geo.provinces import ProvinceMap, shares_in, split_at_antimeridian
 
 WGS84 = Geod(ellps="WGS84")
 
@@ -116,6 +116,9 @@ def test_awkward_paths_agree_with_dense_sampling(shapes):
     ).T
     shares = province_map(shapes()).shares(*paths)
     assert shares == pytest.approx(sampled_shares(shapes(), *paths), abs=0.001)
+    provinces = [province_map(shapes())]
+    for path, own in zip(paths.T[:, :, None], shares, strict=True):
+        assert np.array_equal(shares_in(provinces, path, distance_azimuth(*path))[0][0], own)
 
 
 QUADRANTS = [box(0, -10, 10, 0), box(10, -10, 20, 0), box(0, 0, 10, 10), box(10, 0, 20, 10)]

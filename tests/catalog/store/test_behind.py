@@ -1,12 +1,15 @@
 import threading
+import time
 
 import pytest
 from sqlalchemy import func, select
 
 from catalog.errors import CatalogError
+from catalog.store import behind
 from catalog.store.behind import submit, writing_behind
 from catalog.store.bulk import insert_rows
-from catalog.store.schema import counter
+from catalog.store.ids import take_ids
+from catalog.store.schema import counter, path, pick
 
 
 def rows(*names):
@@ -53,3 +56,30 @@ def test_an_interrupt_leaves_no_thread_and_no_rows(empty):
     assert not [thread for thread in threading.enumerate() if "gtcat" in thread.name]
     with empty._reading() as connection:
         assert made(connection) == 0
+
+
+def test_ids_are_taken_without_waiting_and_never_twice(empty):
+    go, released = threading.Event(), []
+    with empty._writing() as connection, writing_behind(connection):
+        taken = [take_ids(connection, pick, 3)]
+        submit(connection, lambda: released.append(go.wait(30)))
+        taken += [take_ids(connection, pick, 2), take_ids(connection, path, 4)]
+        go.set()
+    with empty._writing() as connection:
+        taken += [
+            take_ids(connection, pick),
+            take_ids(connection, path),
+            take_ids(connection, pick),
+        ]
+    assert released == [True]
+    assert [list(ids) for ids in taken] == [[1, 2, 3], [4, 5], [1, 2, 3, 4], [6], [5], [7]]
+
+
+def test_a_caller_gets_only_so_far_ahead_of_the_writes(empty_sqlite):
+    written, ahead = [], []
+    with empty_sqlite._writing() as connection, writing_behind(connection):
+        for count in range(1, 500):
+            submit(connection, lambda: written.append(time.sleep(0)))
+            ahead.append(count - len(written))
+    assert len(written) == 499
+    assert max(ahead) <= behind._MOST_QUEUED

@@ -1,3 +1,5 @@
+import sqlite3
+
 import pandas as pd
 import pytest
 from sqlalchemy import select, text
@@ -30,6 +32,20 @@ def test_bulk_rows_come_back_as_they_went_in(empty):
         titled = query.where(among(connection, schema.source.c.title, AWKWARD))
         assert len(read_frame(connection, titled)) == 280
     assert " ".join(whole.dtypes.astype(str)) == "Int64 string string boolean string Int64"
+
+
+@pytest.mark.parametrize("variables", [32_766, 999, 7])
+@pytest.mark.parametrize("count", [1, 79, 80, 9_247])
+def test_any_number_of_rows_goes_in_whatever_sqlites_limit(empty_sqlite, variables, count):
+    rows = [{"table_name": f"made {n}", "next_id": 2**53 + n} for n in range(count)]
+    with empty_sqlite._writing() as connection:
+        driver = connection.connection.driver_connection
+        driver.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, variables)
+        insert_rows(connection, schema.counter, rows)
+        made = select(schema.counter).where(schema.counter.c.table_name.like("made%"))
+        assert [
+            dict(row) for row in connection.execute(made.order_by("next_id")).mappings()
+        ] == rows
 
 
 @pytest.mark.parametrize(
