@@ -91,10 +91,10 @@ def _build(
     done = 0
     # A read waits for every write, so much is read at once. It is computed in small parts, each
     # while the database writes the one before.
-    for block in _parts(counts, _PICKS_READ):
+    for block in _parts(counts, _PICKS_READ, first=_PICKS_READ):
         evidence = gather(connection, block)
         picks = EventPicks(connection, block, recent, lists) if _has_picks(block) else None
-        for part in _parts(block, _PICKS_COMPUTED):
+        for part in _parts(block, _PICKS_COMPUTED, first=_PICKS_COMPUTED // 2):
             events = build_events(connection, evidence, part, maps)
             if picks is not None and _has_picks(part):
                 associate(connection, picks.placed(events), maps)
@@ -106,9 +106,11 @@ def _has_picks(counts: Mapping[int, list[int]]) -> bool:
     return any(map(any, counts.values()))
 
 
-def _parts(counts: Mapping[int, list[int]], size: int) -> Iterator[dict[int, list[int]]]:
+def _parts(
+    counts: Mapping[int, list[int]], size: int, *, first: int
+) -> Iterator[dict[int, list[int]]]:
     part: dict[int, list[int]] = {}
-    weight = 0
+    weight = size - first
     for event_id in sorted(counts):
         part[event_id] = counts[event_id]
         weight += _EVENT_WEIGHT + sum(counts[event_id])
