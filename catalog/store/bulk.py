@@ -3,7 +3,7 @@
 import io
 import math
 import sqlite3
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -23,8 +23,8 @@ _ROWS_AT_ONCE = 48_000
 _STATEMENT_ROWS = (4000, 1000, 200, 40)
 
 
-def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Insert mappings. A column that a row lacks is null, and keys of no column are ignored."""
+def insert_rows(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
+    """Insert dicts. A column that a row lacks is null, and keys of no column are ignored."""
     if rows:
         given = set().union(*rows)
         row = pa.struct({c.name: arrow_type(c.type) for c in table.columns if c.name in given})
