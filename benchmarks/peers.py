@@ -1,16 +1,29 @@
 """gtcat beside ObsPy, Pisces and ObsPlus, on the same files."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchmarks import tasks
-from benchmarks.measuring import Measured, measure, median
+from benchmarks.measuring import Measured, measure
 from benchmarks.workspace import Workspace, heading, new_catalog, row
 from catalog import Catalog
 
 # About a quarter of the bulletin's events lie in this circle.
 _NEAR = (54.0, 90.0, 1700.0)
 _PROVINCE = {"regionalization": "eurasia-2001-general", "province": "I"}
+_ROUNDS = 3
+
+
+class Round(NamedTuple):
+    """One task, done by gtcat and by its peer at about the same time."""
+
+    ours: Measured
+    peer: Measured
+
+    def ratio(self) -> float:
+        """How many times as many picks a second gtcat handles."""
+        return _rate(self.ours) / _rate(self.peer)
 
 
 def compare(workspace: Workspace, picks: int, server: str | None = None) -> None:
@@ -19,40 +32,40 @@ def compare(workspace: Workspace, picks: int, server: str | None = None) -> None
     folder, isf = workspace.folder, workspace.bulletin(picks)
 
     stations = workspace.stations
-    ours, obspy = _race(workspace, [stations], isf, tasks.obspy_parse, isf, "IMS10BULLETIN")
-    _same("Ingest ISF", ours, "ObsPy", obspy)
+    rounds = _race(workspace, [stations], isf, tasks.obspy_parse, isf, "IMS10BULLETIN")
+    _same("Ingest ISF", "ObsPy", *rounds)
     if server:
         ours = measure(tasks.gtcat_ingest, new_catalog(server, stations), [isf], True)
-        _same("Ingest ISF into PostgreSQL", ours, "ObsPy", obspy)
+        _same("Ingest ISF into PostgreSQL", "ObsPy", Round(ours, rounds[-1].peer))
 
     with Catalog.open(new_catalog(workspace.path("whole"), stations, isf)) as catalog:
         catalog.export("css", css := folder / "bulletin")
     # These files hold their own stations.
-    ours, pisces = _race(workspace, [], css, tasks.pisces_load, css, folder / "pisces.db")
-    _same("Ingest CSS 3.0", ours, "Pisces", pisces)
+    rounds = _race(workspace, [], css, tasks.pisces_load, css, folder / "pisces.db")
+    _same("Ingest CSS 3.0", "Pisces", *rounds)
 
     db = new_catalog(workspace.path("quarter"), stations, workspace.bulletin(picks // 4))
     with Catalog.open(db) as catalog:
         catalog.export("quakeml", xml := folder / "bulletin.xml", min_km=0)
-    ours, obspy = _race(workspace, [stations], xml, tasks.obspy_parse, xml, "QUAKEML")
-    _same("Ingest QuakeML", ours, "ObsPy", obspy)
+    rounds = _race(workspace, [stations], xml, tasks.obspy_parse, xml, "QUAKEML")
+    _same("Ingest QuakeML", "ObsPy", *rounds)
 
     _queries(workspace, db)
 
 
-def _race(
-    workspace: Workspace, loaded: list[Path], path: Path, *peer_task: Any
-) -> tuple[Measured, Measured]:
-    """The median of five loads, and the peer's one. Ours surround it, since speed drifts."""
+def _race(workspace: Workspace, loaded: list[Path], path: Path, *peer_task: Any) -> list[Round]:
+    """Take turns with the peer. Speed drifts, so its run is set against our loads around it."""
 
     def load(run: int) -> Measured:
         db = new_catalog(workspace.path(f"{path.name}-{run}"), *loaded)
         return measure(tasks.gtcat_ingest, db, [path], True)
 
-    runs = [load(0), load(1), load(2)]
-    peer = measure(*peer_task)
-    runs += [load(3), load(4)]
-    return median(runs), peer
+    rounds, before = [], load(0)
+    for run in range(1, _ROUNDS + 1):
+        peer, after = measure(*peer_task), load(run)
+        rounds.append(Round(replace(after, seconds=(before.seconds + after.seconds) / 2), peer))
+        before = after
+    return rounds
 
 
 def _queries(workspace: Workspace, db: str) -> None:
@@ -60,24 +73,32 @@ def _queries(workspace: Workspace, db: str) -> None:
     measure(tasks.obsplus_bank, workspace.folder / "bulletin.xml", bank)
     peer = measure(tasks.obsplus_query, bank, _NEAR)
     ours = measure(tasks.gtcat_query, db, {"near": _NEAR})
-    _same("A region's picks", ours, "ObsPlus", peer)
+    _same("A region's picks", "ObsPlus", Round(ours, peer))
     # ObsPlus knows no paths, so a province's picks are compared with that query pick for pick.
-    _print("A province's picks", measure(tasks.gtcat_query, db, _PROVINCE), "ObsPlus", peer)
+    _print("A province's picks", "ObsPlus", Round(measure(tasks.gtcat_query, db, _PROVINCE), peer))
 
 
-def _same(task: str, ours: Measured, name: str, peer: Measured) -> None:
-    if ours.found != peer.found:
-        raise SystemExit(f"{task}: gtcat got {ours.found}, but {name} got {peer.found}")
-    _print(task, ours, name, peer)
+def _same(task: str, name: str, *rounds: Round) -> None:
+    for ours, peer in rounds:
+        if ours.found != peer.found:
+            raise SystemExit(f"{task}: gtcat got {ours.found}, but {name} got {peer.found}")
+    _print(task, name, *rounds)
 
 
-def _print(task: str, ours: Measured, name: str, peer: Measured) -> None:
-    our_rate, peer_rate = (each.found[0] / each.seconds for each in (ours, peer))
+def _print(task: str, name: str, *rounds: Round) -> None:
+    """The round of middle ratio, and the range of all."""
+    ordered = sorted(rounds, key=Round.ratio)
+    ours, peer = middle = ordered[len(ordered) // 2]
+    spread = f" ({ordered[0].ratio():.1f}-{ordered[-1].ratio():.1f})" if len(rounds) > 1 else ""
     row(
         task,
         f"{ours.found[0]:,}",
-        f"{our_rate:,.0f}/s",
-        f"{name} {peer_rate:,.0f}/s",
-        f"{our_rate / peer_rate:.1f}",
+        f"{_rate(ours):,.0f}/s",
+        f"{name} {_rate(peer):,.0f}/s",
+        f"{middle.ratio():.1f}{spread}",
         f"{ours.peak_mb:,.0f} and {peer.peak_mb:,.0f} MB",
     )
+
+
+def _rate(run: Measured) -> float:
+    return float(run.found[0] / run.seconds)

@@ -80,6 +80,7 @@ def pisces_load(clock: Measured, prefix: Path, db: Path) -> Fingerprint:
     from sqlalchemy import create_engine
     from sqlalchemy.orm import Session
 
+    db.unlink(missing_ok=True)
     engine = create_engine(f"sqlite:///{db}")
     tables = (css3.Event, css3.Origin, css3.Netmag, css3.Site, css3.Arrival, css3.Assoc)
     for table in tables:
