@@ -1,5 +1,6 @@
 """What each task costs in a large catalog, against one a tenth of its size."""
 
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -18,32 +19,37 @@ _EXPORTS = ("isf", "csv", "parquet")
 def compare(workspace: Workspace, picks: int) -> None:
     """Load ``picks`` and a tenth as many, then query, export and add to both catalogs."""
     sizes = (picks // 10, picks)
-    small, large = (_costs(workspace, size) for size in sizes)
+    for size in sizes:
+        workspace.bulletin(size)
     heading("Task", *(f"At {size:,} picks" for size in sizes), "Growth", "Peak memory")
-    for task, (unit, one) in small.items():
-        other = large[task][1]
+    # Speed drifts, so each task in the large catalog comes between two in small ones.
+    turns = ((sizes[0], "before"), (picks, "large"), (sizes[0], "after"))
+    for before, large, after in zip(*(_costs(workspace, *turn) for turn in turns), strict=True):
+        (task, unit, one), other = before, large[2]
         if one.found != other.found and unit == "ms":
             raise SystemExit(f"{task}: one catalog gave {one.found}, the other {other.found}")
         scales = (1e3, 1e3) if unit == "ms" else [1e6 / size for size in sizes]
-        before, after = one.seconds * scales[0], other.seconds * scales[1]
+        small_cost = (one.seconds + after[2].seconds) / 2 * scales[0]
+        large_cost = other.seconds * scales[1]
         row(
             task,
-            f"{before:,.1f} {unit}",
-            f"{after:,.1f} {unit}",
-            f"{after / before:.2f}",
+            f"{small_cost:,.1f} {unit}",
+            f"{large_cost:,.1f} {unit}",
+            f"{large_cost / small_cost:.2f}",
             f"{one.peak_mb:,.0f} and {other.peak_mb:,.0f} MB",
         )
 
 
-def _costs(workspace: Workspace, picks: int) -> dict[str, tuple[str, Measured]]:
-    db = new_catalog(workspace.path(f"growth-{picks}"), workspace.stations)
+def _costs(workspace: Workspace, picks: int, turn: str) -> Iterator[tuple[str, str, Measured]]:
+    """Each task with its unit, measured only when it is asked for."""
+    db = new_catalog(workspace.path(f"growth-{turn}"), workspace.stations)
     loaded = measure(tasks.gtcat_ingest, db, [workspace.bulletin(picks)], False)
     if loaded.found != picks:
         raise SystemExit(f"{loaded.found:,} of {picks:,} picks were loaded")
-    costs = {"Ingest ISF": ("µs/pick", loaded)}
+    yield "Ingest ISF", "µs/pick", loaded
     for name in _EXPORTS:
-        written = measure(tasks.gtcat_export, db, name, workspace.folder / f"export-{picks}.{name}")
-        costs[f"Export {name}"] = "µs/pick", written
+        written = measure(tasks.gtcat_export, db, name, workspace.folder / f"export-{turn}.{name}")
+        yield f"Export {name}", "µs/pick", written
     queries = {
         "One event's picks": {"event": "1964-01-01T00"},
         "One station's picks of a year": {
@@ -53,10 +59,10 @@ def _costs(workspace: Workspace, picks: int) -> dict[str, tuple[str, Measured]]:
         },
     }
     for task, selection in queries.items():
-        costs[task] = "ms", measure(tasks.gtcat_query, db, selection)
+        yield task, "ms", measure(tasks.gtcat_query, db, selection)
     bulletins = (_small_bulletin(workspace, year) for year in range(1959, 1964))
     added = median([measure(tasks.gtcat_ingest, db, [path], False) for path in bulletins])
-    return costs | {f"Add a bulletin of {_SMALL_BULLETIN:,} picks": ("ms", added)}
+    yield f"Add a bulletin of {_SMALL_BULLETIN:,} picks", "ms", added
 
 
 def _small_bulletin(workspace: Workspace, year: int) -> Path:
