@@ -86,13 +86,9 @@ def stream_frames(
                 return list(map(tuple, result.fetchmany(rows)))
             return result.cursor.fetchmany(rows)
 
-        yield _frame(connection, query, fetch())
+        yield to_frame(_table(connection, query, fetch()))
         while part := fetch():
-            yield _frame(connection, query, part)
-
-
-def _frame(connection: Connection, query: Select[Any], rows: Sequence[Any]) -> pd.DataFrame:
-    return to_frame(_table(connection, query, rows))
+            yield to_frame(_table(connection, query, part))
 
 
 def to_frame(table: pa.Table) -> pd.DataFrame:

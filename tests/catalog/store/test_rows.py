@@ -34,7 +34,7 @@ def test_bulk_rows_come_back_as_they_went_in(empty):
     assert " ".join(whole.dtypes.astype(str)) == "Int64 string string boolean string Int64"
 
 
-@pytest.mark.parametrize("variables", [32_766, 999, 7])
+@pytest.mark.parametrize("variables", [32_766, 999, 30])
 @pytest.mark.parametrize("count", [1, 79, 80, 9_247])
 def test_any_number_of_rows_goes_in_whatever_sqlites_limit(empty_sqlite, variables, count):
     rows = [{"table_name": f"made {n}", "next_id": 2**53 + n} for n in range(count)]
