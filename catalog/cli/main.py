@@ -1,5 +1,7 @@
 """The ``gtcat`` program: its own options, and every command in `catalog.cli.commands`."""
 
+import atexit
+import gc
 import io
 import pkgutil
 import sys
@@ -74,6 +76,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that lacks a letter of some name should still get the rest.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Python's last searches for garbage would take a quarter of a short command's time.
+    atexit.register(gc.freeze)
     try:
         app(prog_name="gtcat")
     except Exception as error:  # noqa: BLE001
