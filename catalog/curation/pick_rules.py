@@ -29,8 +29,10 @@ def judge(picks: pd.DataFrame) -> pd.DataFrame:
     name_index, names = pd.factorize(picks["phase"])
     spelled = np.array([*names, None], dtype=object)
     waves = np.array([WAVES.get(name, name) for name in spelled], dtype=object)
-    onset = groups(picks["event_id"], picks["series"], picks["station_code"]).of_row
-    onset = onset * len(spelled) + pd.factorize(waves, use_na_sentinel=False)[0][name_index]
+    wave_index = pd.factorize(waves, use_na_sentinel=False)[0][name_index]
+    onset, first_of_onset = groups(
+        picks["event_id"], picks["series"], picks["station_code"], wave_index
+    )
     time_us = picks["time_us"].to_numpy(np.int64)
     plain = np.isin(spelled, PLAIN)[name_index]
     accepted = picks["accepted"].to_numpy(bool, na_value=False)
@@ -58,12 +60,13 @@ def judge(picks: pd.DataFrame) -> pd.DataFrame:
 
     phase = spelled[name_index]
     counted = np.where(flagged | rejected | replaced, np.iinfo(np.int64).max, time_us)
-    earliest = pd.Series(counted).groupby(onset).transform("min").to_numpy()
+    earliest = counted[first_of_onset]
+    np.minimum.at(earliest, onset, counted)
     distance_km, depth_km = (
         picks[name].to_numpy(np.float64) for name in ("distance_km", "depth_km")
     )
     for wave, window_s in _SAME_ONSET_S.items():
-        first = plain & (waves == wave)[name_index] & (time_us - window_s * 1e6 <= earliest)
+        first = plain & (waves == wave)[name_index] & (time_us - window_s * 1e6 <= earliest[onset])
         rows = np.flatnonzero(first)
         phase[rows[head_wave_first(wave, distance_km[rows], depth_km[rows])]] = f"{wave}n"
     return pd.DataFrame({"phase": phase, "reason": reason}, index=picks.index, dtype=object)

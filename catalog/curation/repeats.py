@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
 from catalog.curation.phases import WAVES
 from catalog.curation.pick_rules import DUPLICATE_S
@@ -63,7 +63,7 @@ class CorrectedPicks:
 
     def __init__(self, connection: Connection, event_ids: Collection[int]) -> None:
         self._edited = printed_rows(connection, pick, _PICK_FIELDS)
-        self._homes: Sequence[Sequence[Any]] = ()
+        self._homes: Sequence[Row[*tuple[Any, ...]]] = ()
         if entry_ids := {row["entry_id"] for _, row in self._edited.values()} - {None}:
             homes = select(*entry.c["entry_id", "event_id", "synthetic"]).where(
                 among(connection, entry.c.entry_id, entry_ids),
@@ -74,10 +74,12 @@ class CorrectedPicks:
     def repeats(self, picks: pd.DataFrame) -> NDArray[np.bool_]:
         """Which picks of these events repeat such a reading."""
         repeated = np.zeros(len(picks), dtype=bool)
-        if not self._homes:
+        events = set(picks["event_id"].unique()) if self._homes else ()
+        homes = [home for home in self._homes if home.event_id in events]
+        if not homes:
             return repeated
         printed = pd.DataFrame([row for _, row in self._edited.values()]).fillna({"phase": ""})
-        for entry_id, event_id, synthetic in self._homes:
+        for entry_id, event_id, synthetic in homes:
             of_event = (picks["event_id"] == event_id) & (picks["synthetic"] == synthetic)
             rows = np.flatnonzero(of_event)
             own = picks.iloc[rows]

@@ -24,7 +24,7 @@ class Characters:
     def at(self, start: int, stop: int) -> Bytes:
         """A row for each position and a column for each line; one column if the lines agree there.
 
-        Most fields of a bulletin are the same on every line, and are then read only once.
+        A field that is blank or the same on every line is thus read only once.
         """
         rows = None if self.foreign or self._varies[start:stop].any() else 1
         held = self._by_row[:rows, start:stop].T

@@ -31,6 +31,7 @@ def associate(connection: Connection, picks: pd.DataFrame, maps: Sequence[Stored
     first_id = take_ids(connection, path, len(paths)).start
     paths["path_id"] += first_id
     insert_frame(connection, path, paths)
+    insert_frame(connection, path_share, shares_of(paths, maps))
 
     picks = picks.assign(**own_path)
     judged = judge(picks)
@@ -44,7 +45,6 @@ def associate(connection: Connection, picks: pd.DataFrame, maps: Sequence[Stored
         "usable": judged["reason"].isna(),
     }
     insert_frame(connection, association, pd.DataFrame(rows, copy=False))
-    insert_frame(connection, path_share, shares_of(paths, maps))
 
 
 def build_unassociated(connection: Connection) -> None:

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, select
 
 from catalog.curation.derive.recent import RecentPicks
 from catalog.curation.derive.sites import Sites, StationLists
+from catalog.curation.derive.tables import joined, rows_of
 from catalog.curation.repeats import CorrectedPicks
 from catalog.store.frames import among, distinct, read_table, to_frame
 from catalog.store.schema import entry, import_file, import_job
@@ -46,12 +47,12 @@ class EventPicks:
 
         ``events`` has event_id, latitude, longitude and depth_km; each pick gets all its columns.
         """
-        entries = self._entries.filter(pc.is_in(self._entries["event_id"], events["event_id"]))
-        own = self._picks.filter(pc.is_in(self._picks["entry_id"], entries["entry_id"]))
+        entries = rows_of(self._entries, "event_id", events["event_id"])
+        own = rows_of(self._picks, "entry_id", entries["entry_id"])
         ranks = pc.rank(self._files["sha256"], tiebreaker="dense").cast(pa.int64())
         files = self._files.drop_columns("sha256").append_column("content_rank", ranks)
-        table = _joined(_joined(own, entries, "entry_id"), files, "file_id")
-        picks = to_frame(_joined(table, events, "event_id"))
+        table = joined(joined(own, entries, "entry_id"), files, "file_id")
+        picks = to_frame(joined(table, events, "event_id"))
         return picks.assign(
             **self._sites.placed(picks),
             # Each simulation is a series of its own; all real picks are one.
@@ -59,9 +60,3 @@ class EventPicks:
             order=picks["content_rank"] * len(picks) + picks.index,
             replaced=self._corrected.repeats(picks),
         )
-
-
-def _joined(rows: pa.Table, parents: pa.Table, key: str) -> pa.Table:
-    """The rows in their order, each with the other columns of its parent."""
-    own = parents.drop_columns(key).take(pc.index_in(rows[key], parents[key]))
-    return pa.table([*rows.columns, *own.columns], [*rows.column_names, *own.column_names])

@@ -1,9 +1,9 @@
 """The picks that an import has just stored, kept so that they need not be read back."""
 
 import pyarrow as pa
-import pyarrow.compute as pc
 from sqlalchemy import Connection, func, select
 
+from catalog.curation.derive.tables import rows_of
 from catalog.store.frames import among, arrow_type, read_table
 from catalog.store.schema import pick
 
@@ -36,7 +36,7 @@ class RecentPicks:
     def of_entries(self, connection: Connection, entry_ids: pa.ChunkedArray) -> pa.Table:
         """These entries' picks in order of id: from memory if it has them all, else as stored."""
         own = among(connection, pick.c.entry_id, entry_ids.to_pylist())
-        held = self._held.filter(pc.is_in(self._held["entry_id"], entry_ids))
+        held = rows_of(self._held, "entry_id", entry_ids)
         if held.num_rows and held.num_rows == connection.scalar(select(func.count()).where(own)):
             return held
         return read_table(connection, select(*_COLUMNS).where(own)).sort_by("pick_id")

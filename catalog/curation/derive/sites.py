@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 from sqlalchemy import Connection, Table, false, select, true
 
+from catalog.curation.derive.tables import parents_of
 from catalog.curation.grouping import groups
 from catalog.curation.repeats import CorrectedStation, corrected_stations
 from catalog.curation.station_resolution import resolve
@@ -62,15 +63,13 @@ class Sites:
         reported = {name: _filled(picks[name].to_numpy(), code) for name in _REPORTED}
         site, first = groups(code, *reported.values())
         sites = picks[_OF_SITE].assign(**reported)
-        placed = resolve(
-            _with_origins(sites.iloc[first], _indexed(self._origins)), self._candidates
-        )
+        placed = resolve(_with_origins(sites.iloc[first], self._origins), self._candidates)
         placed = placed.iloc[site].set_axis(picks.index)
         if picks["station_id"].notna().any():
             named = picks["station_id"].dropna().map(self._stand_ins).astype("Int64")
-            rows, positions = named.index, _indexed(self._stations).loc[named]
+            rows, positions = named.index, _located(named, self._stations)
             placed.loc[rows, "station_id"] = named
-            placed.loc[rows, ["station_latitude", "station_longitude"]] = positions.to_numpy()
+            placed.loc[rows, ["station_latitude", "station_longitude"]] = np.column_stack(positions)
             placed.loc[rows, "fault"] = None
         return placed
 
@@ -89,17 +88,20 @@ def _positions(connection: Connection, table: Table, ids: Iterable[int]) -> pa.T
     return read_table(connection, query.where(among(connection, key, ids)))
 
 
-def _indexed(positions: pa.Table) -> pd.DataFrame:
-    return to_frame(positions).set_index(positions.column_names[0])
+def _located(ids: "pd.Series[int]", positions: pa.Table) -> list[Floats]:
+    """The latitude and the longitude of each id, or NaN."""
+    own = parents_of(pa.array(ids, pa.int64()), positions, positions.column_names[0])
+    return [column.to_numpy() for column in own.columns]
 
 
-def _with_origins(sites: pd.DataFrame, origins: pd.DataFrame) -> pd.DataFrame:
+def _with_origins(sites: pd.DataFrame, origins: pa.Table) -> pd.DataFrame:
     """Add where each site's reported distance counts from: its file's origin, else the event."""
-    own = origins.reindex(sites["origin_id"]).set_axis(sites.index)
+    latitude, longitude = _located(sites["origin_id"], origins)
+    own = ~np.isnan(latitude)
     return sites.assign(
-        own_origin=own["latitude"].notna(),
-        origin_latitude=own["latitude"].fillna(sites["latitude"]),
-        origin_longitude=own["longitude"].fillna(sites["longitude"]),
+        own_origin=own,
+        origin_latitude=np.where(own, latitude, sites["latitude"]),
+        origin_longitude=np.where(own, longitude, sites["longitude"]),
     )
 
 
