@@ -16,7 +16,7 @@ from sqlalchemy.exc import DBAPIError
 from catalog.errors import CatalogError
 from catalog.store import refusals
 from catalog.store.locations import Location, database_url, shown
-from catalog.store.tuning import tune_sqlite
+from catalog.store.tuning import CACHED_STATEMENTS, tune_sqlite
 
 __all__ = ["BUSY_TIMEOUT_S", "Database", "Location", "sidecar"]
 
@@ -216,6 +216,7 @@ def _sqlite(file: Path, *, read_only: bool) -> Engine:
             timeout=_BRIEF_LOCK_S,
             isolation_level=None,
             check_same_thread=False,
+            cached_statements=CACHED_STATEMENTS,
             uri=True,
         )
 

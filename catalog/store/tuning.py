@@ -6,6 +6,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+CACHED_STATEMENTS = 32
+"""A compiled bulk insert takes megabytes, and a load needs a new one whenever its columns vary."""
+
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _SWITCH_INTERVAL_S = 5e-4
 
